@@ -1,0 +1,1 @@
+"""State spaces, readings, the network and the update rule. Imports numpy only."""

@@ -1,0 +1,1 @@
+"""Readers and writers; each validates once, at the door."""

@@ -1,0 +1,1 @@
+"""rclpy shells: parameters, topics, timers and message conversion."""

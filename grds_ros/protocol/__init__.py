@@ -1,0 +1,1 @@
+"""Agent and supervisor as state machines: messages and time in, messages out."""

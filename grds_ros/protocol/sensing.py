@@ -1,0 +1,68 @@
+"""The door between a node's sensors and its agent."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from grds_ros.core.readings import Factor
+from grds_ros.core.spaces import Array
+
+
+class Neighbour(NamedTuple):
+    """What a neighbour that shares this node's frame last said."""
+
+    estimate: Array
+    covariance: Array
+    reading: Factor | None
+    """Its reading of this node."""
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """All that a node's own sensors say, as one factor a peer.
+
+    The agent sends these to its neighbours, so that both ends of a link use the same.
+    """
+
+    links: Mapping[str, Factor] = field(default_factory=dict)
+    """Each peer's state as seen from this node's."""
+    prior: Factor | None = None
+    """This node's state in the anchors' frame."""
+    restart: Array | None = None
+    """A state to jump to, when the node finds that it is lost."""
+
+
+class Sensing(ABC):
+    """Holds a node's raw readings and condenses them to a `View`."""
+
+    @abstractmethod
+    def view(self, now: float, estimate: Array | None, neighbours: Mapping[str, Neighbour]) -> View:
+        """Return the view for this tick: the very same object as before, if nothing changed.
+
+        `now` is the node's clock, in which stamps are given. It may stand still or jump back.
+        """
+
+    @abstractmethod
+    def peers(self) -> Sequence[str]:
+        """Return the nodes that the sensors have seen, whether or not the view has them yet."""
+
+    @abstractmethod
+    def forget(self, peer: str | None = None) -> None:
+        """Drop the readings of one peer, or all readings."""
+
+    @abstractmethod
+    def held(self) -> int:
+        """Return how many raw readings are held."""
+
+    def rejected(self) -> Sequence[str]:
+        """Return the peers and landmarks whose readings the robust loss now rejects."""
+        return ()
+
+    def motion(self) -> Sequence[float]:
+        """Return what neighbours must know of this node's odometry. It goes in each broadcast."""
+        return ()
+
+    def hear_motion(self, peer: str, motion: Sequence[float]) -> None:
+        """Take a neighbour's `motion()`, or raise InputError if it makes no sense."""
+        return

@@ -1,0 +1,1 @@
+"""Agents over a faulty in-process network, simulated sensors, and replay."""

@@ -1,0 +1,1 @@
+"""The whole fleet's iteration in one process, and the central answer."""

@@ -1,0 +1,1 @@
+"""Spectra, the paper's schemes, the exact optimum and schedules."""
