@@ -1,0 +1,79 @@
+"""The `grds` command. Each subcommand is a module with `configure(parser)` and `run(args)`."""
+
+import argparse
+import importlib
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from grds_ros.core.errors import InputError
+
+VERSION = "0.1.0"
+
+COMMANDS = {
+    "demo": "run a small fleet with simulated sensors",
+    "solve": "estimate states from a file of readings, in one process",
+    "run": "estimate states from a file of readings, on ROS 2 nodes",
+    "simulate": "try a file of readings over a faulty network",
+    "status": "show a live fleet",
+    "tune": "compare the schemes on a graph",
+    "paper": "recompute the paper's case studies",
+    "replay": "play an MRCLAM recording through a fleet",
+    "init": "write a commented fleet file",
+    "check": "validate a fleet file, and predict rounds and bandwidth",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    """Reports a mistake in one line."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0 if it converged, 1 if it did not, and 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"grds: error: {printable(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # Python flushes again on exit, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status
+
+
+def printable(text: str) -> str:
+    """Return `text` with escapes for the characters that would break a line or steer a terminal."""
+    unsafe = "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
+    return re.sub(unsafe, lambda match: ascii(match[0])[1:-1], text)
+
+
+def _dispatch(argv: list[str]) -> int:
+    parser = _Parser(
+        prog="grds", description="Distributed state estimation from relative measurements."
+    )
+    parser.add_argument("--version", action="version", version=f"grds {VERSION}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"grds_ros.cli.{name}")
+            module.configure(command)
+    try:
+        args = parser.parse_args(argv or ["--help"])
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return int(module.run(args))

@@ -1,0 +1,214 @@
+"""A whole estimation problem, held in arrays so that it scales."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grds_ros.core.errors import InputError
+from grds_ros.core.network import Network
+from grds_ros.core.readings import (
+    IGNORED_VARIANCE,
+    MAX_VALUE,
+    MIN_VARIANCE,
+    Anchor,
+    Reading,
+    information_of,
+)
+from grds_ros.core.spaces import MAX_DIMENSION, Array, Indices, Mask, Space, Vector
+from grds_ros.core.update import pseudo_inverse
+
+Where = Callable[[int], str]
+"""Names the k-th reading or anchor in a message, such as by "FILE:LINE"."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Readings between nodes, and anchors. Build one with `of` or `from_arrays`, which validate.
+
+    >>> problem = Problem.of([Reading("a", "b", np.array([2.0]), np.array([[0.25]]))])
+    >>> problem.nodes, problem.network().weights.tolist()
+    (('a', 'b'), [[[2.0]]])
+    """
+
+    space: Space
+    nodes: tuple[str, ...]
+    """In order of first appearance."""
+    edges: Indices
+    """(m, 2) places in `nodes` of each reading's source and target."""
+    values: Array
+    """(m, size)"""
+    information: Array
+    """(m, dim, dim) inverse covariances."""
+    fixed: Mask
+    """(n,)"""
+    priors: Array
+    """(n, dim, dim) inverse covariances of the soft anchors, zero at other nodes."""
+    known: Array
+    """(n, size) values of the anchors, the identity at other nodes."""
+    lines: Indices | None = None
+    """(m,) each reading's line in its file."""
+
+    @classmethod
+    def of(
+        cls, readings: Iterable[Reading], anchors: Iterable[Anchor] = (), space: Space | None = None
+    ) -> "Problem":
+        """Return the problem of some readings. States are vectors unless `space` is given."""
+        rows = list(readings)
+        if not rows:
+            raise InputError("there are no readings")
+        space = space or Vector(np.size(rows[0].value))
+
+        def where(k: int) -> str:
+            return f"reading {k + 1} ({rows[k].source!r} to {rows[k].target!r})"
+
+        for k, row in enumerate(rows):
+            _check_shapes(space, row.value, row.covariance, where(k))
+        problem = cls.from_arrays(
+            space,
+            [row.source for row in rows],
+            [row.target for row in rows],
+            np.array([np.ravel(row.value) for row in rows], dtype=float),
+            invert_covariances(np.array([row.covariance for row in rows], dtype=float), where),
+            where,
+        )
+        return problem.with_anchors(anchors)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        space: Space,
+        sources: Sequence[str],
+        targets: Sequence[str],
+        values: Array,
+        information: Array,
+        where: Where,
+        lines: Indices | None = None,
+    ) -> "Problem":
+        """Return a problem with no anchor. `information` is trusted: see `invert_covariances`."""
+        if not 1 <= space.dim <= MAX_DIMENSION:
+            raise InputError(f"{where(0)}: a state has 1 to {MAX_DIMENSION} numbers")
+        nodes, edges = number_nodes(sources, targets)
+        for k in np.flatnonzero(edges[:, 0] == edges[:, 1])[:1].tolist():
+            raise InputError(f"{where(k)}: {sources[k]!r} has a reading of itself")
+        n = len(nodes)
+        return cls(
+            space,
+            nodes,
+            edges,
+            _checked_values(space, values, where),
+            information,
+            np.zeros(n, dtype=bool),
+            np.zeros((n, space.dim, space.dim)),
+            np.tile(space.identity(), (n, 1)),
+            lines,
+        )
+
+    def with_anchors(self, anchors: Iterable[Anchor], where: Where | None = None) -> "Problem":
+        """Return this problem with more anchors. A node may be given again only identically."""
+        rows = list(anchors)
+        place = {node: index for index, node in enumerate(self.nodes)} if rows else {}
+        fixed, priors, known = self.fixed.copy(), self.priors.copy(), self.known.copy()
+        for k, row in enumerate(rows):
+            here = where(k) if where else f"anchor {k + 1}"
+            if row.node not in place:
+                raise InputError(f"{here}: unknown anchor {row.node!r}: no reading names it")
+            i = place[row.node]
+            value, prior = _checked_anchor(self.space, row, here)
+            same = np.array_equal(known[i], value) and np.array_equal(priors[i], prior)
+            if (fixed[i] or priors[i].any()) and not same:
+                raise InputError(f"{here}: the anchor {row.node!r} is given twice, differently")
+            fixed[i], priors[i], known[i] = row.covariance is None, prior, value
+        return replace(self, fixed=fixed, priors=priors, known=known)
+
+    @property
+    def anchored(self) -> Mask:
+        """(n,) whether each node is an anchor, fixed or soft."""
+        return self.fixed | self.priors.any(axis=(1, 2))
+
+    def readings(self) -> Iterator[Reading]:
+        """Yield the readings in their first order."""
+        covariances = _covariances(self.information)
+        for (i, j), value, covariance in zip(self.edges, self.values, covariances, strict=True):
+            yield Reading(self.nodes[i], self.nodes[j], value, covariance)
+
+    def anchors(self) -> Iterator[Anchor]:
+        """Yield the anchors in the order of the nodes."""
+        for i in np.flatnonzero(self.anchored):
+            covariance = None if self.fixed[i] else _covariances(self.priors[i])
+            yield Anchor(self.nodes[i], self.known[i], covariance)
+
+    def network(self, states: Array | None = None) -> Network:
+        """Return the links and weights. Those of poses depend on `states`."""
+        if not self.space.linear:
+            raise InputError(f"the weights of {self.space.name} readings are not known")
+        return Network(self.nodes, self.edges, self.information / 2, self.priors / 2, self.fixed)
+
+
+def number_nodes(sources: Sequence[str], targets: Sequence[str]) -> tuple[tuple[str, ...], Indices]:
+    """Return the nodes in order of first appearance, and each pair as places among them."""
+    ends = [""] * (2 * len(sources))
+    ends[0::2], ends[1::2] = sources, targets
+    place: dict[str, int] = {}
+    edges = np.fromiter((place.setdefault(end, len(place)) for end in ends), np.intp, len(ends))
+    return tuple(place), edges.reshape(-1, 2)
+
+
+def invert_covariances(covariances: Array, where: Where) -> Array:
+    """Return `information_of` each covariance: at once for the plainly good, else one by one."""
+    variances = np.einsum("kii->ki", covariances)
+    plain = (variances >= MIN_VARIANCE).all(axis=1)
+    plain &= (np.abs(covariances) < IGNORED_VARIANCE).all(axis=(1, 2))
+    plain &= (covariances == covariances.swapaxes(1, 2)).all(axis=(1, 2))
+    sigmas = np.sqrt(variances[plain])
+    scale = sigmas[:, :, None] * sigmas[:, None, :]
+    correlations = covariances[plain] / scale
+    definite = np.linalg.eigvalsh(correlations)[:, 0] > 1e-9
+    plain[plain] = definite
+    inverses = np.linalg.inv(correlations[definite]) / scale[definite]
+    information = np.empty(covariances.shape)
+    information[plain] = (inverses + inverses.swapaxes(1, 2)) / 2
+    for k in np.flatnonzero(~plain).tolist():
+        try:
+            information[k] = information_of(covariances[k])
+        except InputError as error:
+            raise InputError(f"{where(k)}: {error}") from None
+    return information
+
+
+def _covariances(information: Array) -> Array:
+    unmeasured = np.einsum("...ii->...i", information) == 0
+    unit = np.eye(information.shape[-1])
+    return pseudo_inverse(information) + IGNORED_VARIANCE * unit * unmeasured[..., None]
+
+
+def _check_shapes(space: Space, value: Array, covariance: Array | None, here: str) -> None:
+    if np.size(value) != space.size:
+        raise InputError(
+            f"{here}: mixed dimensions: {np.size(value)} given, but a state has {space.size}"
+        )
+    if covariance is not None and np.shape(covariance) != (space.dim, space.dim):
+        raise InputError(f"{here}: the covariance must be {space.dim} by {space.dim}")
+
+
+def _checked_values(space: Space, values: Array, where: Where) -> Array:
+    for k in np.flatnonzero(~(np.abs(values) <= MAX_VALUE).all(axis=1))[:1].tolist():
+        cause = "is NaN" if np.isnan(values[k]).any() else f"is beyond ±{MAX_VALUE:g}"
+        raise InputError(f"{where(k)}: the value {cause}")
+    if space.linear:
+        return values
+    normal = np.empty(values.shape)
+    for k, value in enumerate(values):
+        try:
+            normal[k] = space.normalize(value)
+        except InputError as error:
+            raise InputError(f"{where(k)}: {error}") from None
+    return normal
+
+
+def _checked_anchor(space: Space, anchor: Anchor, here: str) -> tuple[Array, Array]:
+    _check_shapes(space, anchor.value, anchor.covariance, here)
+    value = _checked_values(space, np.array(anchor.value, float).reshape(1, -1), lambda _: here)[0]
+    if anchor.covariance is None:
+        return value, np.zeros((space.dim, space.dim))
+    return value, invert_covariances(np.array([anchor.covariance], float), lambda _: here)[0]
