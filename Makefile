@@ -1,0 +1,33 @@
+# Every target does its own set-up. `make test DISTRO=jazzy` uses the Jazzy wheels, in .venv-jazzy.
+
+PYTHON ?= python3
+DISTRO ?= kilted
+
+EXTRA_kilted = ros
+EXTRA_jazzy = jazzy
+EXTRA = $(or $(EXTRA_$(DISTRO)),$(error DISTRO is kilted or jazzy, not $(DISTRO)))
+VENV = $(if $(filter ros,$(EXTRA)),.venv,.venv-$(DISTRO))
+BIN = $(VENV)/bin
+
+.PHONY: setup demo test lint benchmarks
+
+setup: $(VENV)/installed
+
+demo: setup
+	$(BIN)/grds demo $(ARGS)
+
+test: setup
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/installed
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+benchmarks: setup
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(VENV)/installed: setup.py package.xml
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRA),dev]"
+	touch $@

@@ -1,0 +1,29 @@
+"""Run benchmarks: `python -m benchmarks [NAME...]`, all of them by default."""
+
+import argparse
+import importlib
+import os
+
+# Module in this folder: what it measures.
+BENCHMARKS: dict[str, str] = {}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        epilog="\n".join(f"{name:12} {subject}" for name, subject in BENCHMARKS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help="default: all of them")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    for name in names:
+        if name not in BENCHMARKS:
+            parser.error(f"no benchmark {name!r}; there are {', '.join(BENCHMARKS)}")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Before any benchmark imports numpy.
+    for name in names:
+        print(f"\n== {name}: {BENCHMARKS[name]}", flush=True)
+        importlib.import_module(f"benchmarks.{name}").main()
+
+
+if __name__ == "__main__":
+    main()

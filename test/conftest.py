@@ -1,0 +1,15 @@
+"""Fixtures for every test folder."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real measurements that $GRDS_DATA names."""
+    folder = os.environ.get("GRDS_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("GRDS_DATA does not name a folder of reference data")
+    return Path(folder).resolve()
