@@ -1,0 +1,26 @@
+"""State spaces by the names that files, parameters and messages use."""
+
+from grds_ros.core.errors import InputError
+from grds_ros.core.se2 import SE2
+from grds_ros.core.se3 import SE3
+from grds_ros.core.spaces import MAX_DIMENSION, Space, Vector
+
+_SPACES: dict[str, Space] = {
+    "scalar": Vector(1),
+    **{f"vector{size}": Vector(size) for size in range(1, MAX_DIMENSION + 1)},
+    "se2": SE2(),
+    "se3": SE3(),
+}
+
+
+def space_named(name: str) -> Space:
+    """Return the space with this name, or raise InputError.
+
+    >>> space_named("se3").dim
+    6
+    """
+    if not isinstance(name, str) or name not in _SPACES:
+        raise InputError(
+            f"unknown state {name!r:.40}: use scalar, vector1 to vector{MAX_DIMENSION}, se2 or se3"
+        )
+    return _SPACES[name]
