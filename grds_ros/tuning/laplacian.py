@@ -1,0 +1,168 @@
+"""The block-normalised Laplacian of a network, and its spectrum under some gains."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from grds_ros.core.network import Network
+from grds_ros.core.spaces import Array, Indices, Mask
+from grds_ros.tuning.lanczos import spectrum_bounds
+
+DENSE_NODES = 500
+DENSE_ROWS = 1500
+"""With more free nodes or more unknowns than these, spectra are bounded by sparse means."""
+
+RESOLUTION = 1e-16
+"""Rounding hides an eigenvalue that is smaller than this share of the largest."""
+
+
+class Ends(NamedTuple):
+    """The smallest non-zero and the largest eigenvalue of I − F, F being the state matrix."""
+
+    low: float
+    high: float
+
+    @property
+    def rate(self) -> float:
+        """The paper's convergence rate index."""
+        return max(1 - self.low, self.high - 1, 0.0)
+
+    @property
+    def middle(self) -> float:
+        """The paper's ς."""
+        return (self.low + self.high) / 2
+
+    def scaled(self, factor: float) -> "Ends":
+        """Return the ends after every node's step is multiplied by `factor`."""
+        return Ends(self.low * factor, self.high * factor)
+
+
+class Laplacian:
+    """N = D^(−1/2) L D^(−1/2), with one row for each measured axis of each free node.
+
+    A node's step is s = 1 − q. The eigenvalues of I − F are those of √s N √s.
+    Arrays by node cover only the nodes that can move, which are `moving` in the network.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        blocks = network.degrees()
+        self._blocks = blocks
+        self._roots, self._live = _inverse_roots(blocks)
+        self._live[network.fixed] = False
+        ranks = self._live.sum(axis=1)
+        self.moving: Indices = np.flatnonzero(ranks)
+        self.size = len(self.moving)
+        self.owner: Indices = np.repeat(np.arange(self.size), ranks[self.moving])
+        self.rows = len(self.owner)
+        self.degrees: Array = np.einsum("ijj->i", blocks)[self.moving] / ranks[self.moving]
+        self.dense = self.size <= DENSE_NODES and self.rows <= DENSE_ROWS
+
+    @cached_property
+    def matrix(self) -> Array:
+        """N as a dense array."""
+        values, rows, columns = self._couplings()
+        flat = np.bincount(rows * self.rows + columns, values, self.rows**2)
+        half = flat.reshape(self.rows, self.rows)
+        return half + half.T + np.eye(self.rows)
+
+    @cached_property
+    def nullity(self) -> int:
+        """How many eigenvalues are zero. Found from the structure, for true ones may be tiny."""
+        if self._offsets is not None:
+            return self._offsets.shape[1]
+        network = self.network
+        level = Laplacian(
+            replace(network, weights=_levelled(network.weights), priors=_levelled(network.priors))
+        )
+        rank = int((np.linalg.eigvalsh(level.matrix) > 1e-11).sum())
+        return min(max(self.rows - rank, 0), self.rows - 1)
+
+    @cached_property
+    def spectrum(self) -> Array:
+        """The non-zero eigenvalues of N, ascending."""
+        return self._eigenvalues(self.matrix)
+
+    @cached_property
+    def ends(self) -> Ends:
+        """The ends of the spectrum of N; past the dense size, bounds just outside them."""
+        if self.dense:
+            return Ends(float(self.spectrum[0]), min(float(self.spectrum[-1]), 2.0))
+        return self._bounds(np.ones(self.rows))
+
+    def ends_with(self, steps: Array) -> Ends:
+        """Return the ends of the spectrum, given each node's step."""
+        if steps.min() == steps.max():
+            return self.ends.scaled(float(steps[0]))
+        roots = np.sqrt(steps)[self.owner]
+        if not self.dense:
+            return self._bounds(roots)
+        eigenvalues = self._eigenvalues(roots[:, None] * self.matrix * roots)
+        return Ends(float(eigenvalues[0]), float(eigenvalues[-1]))
+
+    def _eigenvalues(self, matrix: Array) -> Array:
+        eigenvalues = np.linalg.eigvalsh(matrix)[self.nullity :]
+        return np.maximum(eigenvalues, RESOLUTION * eigenvalues[-1])
+
+    def _bounds(self, roots: Array) -> Ends:
+        values, rows, columns = self._couplings()
+        half = sparse.csr_matrix(
+            (values * roots[rows] * roots[columns], (rows, columns)), shape=(self.rows, self.rows)
+        )
+        matrix = (half + half.T + sparse.diags(roots**2)).tocsr()
+        kernel = None
+        if self._offsets is not None:
+            lifted = np.swapaxes(self._roots, 1, 2) @ self._blocks @ self._offsets
+            kernel = np.linalg.qr(lifted[self._live] / roots[:, None])[0]
+        low, high = spectrum_bounds(matrix, kernel)
+        return Ends(max(low, RESOLUTION * high), min(high, 2 * float(roots.max()) ** 2))
+
+    def _couplings(self) -> tuple[Array, Indices, Indices]:
+        """Return the entries off the diagonal as (values, rows, columns), once for each edge."""
+        first, second = self.network.edges.T
+        row = np.cumsum(self._live).reshape(self._live.shape) - 1
+        blocks = np.swapaxes(self._roots[first], 1, 2) @ self.network.weights @ self._roots[second]
+        edge, i, j = np.nonzero(self._live[first][:, :, None] & self._live[second][:, None, :])
+        return -blocks[edge, i, j], row[first[edge], i], row[second[edge], j]
+
+    @cached_property
+    def _offsets(self) -> Array | None:
+        """The common offsets that no anchor holds, as columns.
+
+        None if some edge leaves an axis unmeasured, for then nodes may be loose in other ways.
+        """
+        network = self.network
+        if not _inverse_roots(network.weights)[1].all():
+            return None
+        if network.fixed.any():
+            return np.zeros((network.dim, 0))
+        held = network.priors[network.priors.any(axis=(1, 2))]
+        roots, live = _inverse_roots(_levelled(held).sum(axis=0, keepdims=True))
+        return np.asarray(roots[0][:, ~live[0]]) if len(network.edges) else None
+
+
+def _inverse_roots(blocks: Array) -> tuple[Array, Mask]:
+    """Return R and its live columns, over which RRᵀ is the nodes' pseudo-inverse of each block.
+
+    The other columns span the block's null space.
+    """
+    diagonal = np.einsum("...ii->...i", blocks)
+    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    if blocks.shape[-1] == 1:
+        return scale[:, :, None], diagonal > 0
+    eigenvalues, vectors = np.linalg.eigh(blocks * scale[:, :, None] * scale[:, None, :])
+    live = eigenvalues > 1e-13
+    return scale[:, :, None] * vectors / np.sqrt(np.where(live, eigenvalues, 1.0))[:, None], live
+
+
+def _levelled(blocks: Array) -> Array:
+    """Return the projector on each block's range: the same structure, with equal weights."""
+    roots, live = _inverse_roots(blocks)
+    order = np.argsort(live, axis=1, kind="stable")
+    basis = np.linalg.qr(np.take_along_axis(roots, order[:, None, :], axis=2))[0]
+    basis = basis * np.take_along_axis(live, order, axis=1)[:, None, :]
+    basis[np.abs(basis) < 1e-12] = 0.0
+    return np.asarray(basis @ np.swapaxes(basis, 1, 2))

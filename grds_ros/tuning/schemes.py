@@ -1,0 +1,163 @@
+"""From a network and the name of a scheme to gains and a schedule."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from grds_ros.core.errors import InputError
+from grds_ros.core.network import Network
+from grds_ros.core.spaces import Array
+from grds_ros.core.update import Schedule
+from grds_ros.tuning import gains
+from grds_ros.tuning.chebyshev import accelerated, chebyshev, steady_omega
+from grds_ros.tuning.gains import Gains
+from grds_ros.tuning.laplacian import DENSE_NODES, DENSE_ROWS, Ends, Laplacian
+from grds_ros.tuning.matched import matched
+from grds_ros.tuning.names import SCHEMES
+from grds_ros.tuning.optimal import optimal
+
+MAX_ROWS = {"greedy": DENSE_ROWS, "optimal": DENSE_ROWS, "matched": 2 * DENSE_ROWS}
+"""The most unknowns that each dense scheme takes, on at most DENSE_NODES free nodes."""
+
+CHEAP_OPTIMUM_ROWS = 100
+TOP_MARGIN = 1.05
+"""How far the spectrum may grow when the weights are not exact."""
+
+_LARGEST_GAIN = 1 - 1e-15
+_STALLED = 1 - 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """Gains and a schedule for one connected network, and what to expect of them."""
+
+    scheme: str
+    """The scheme that was chosen: never "auto"."""
+    q: Array
+    """Each node's gain, strictly inside (−1, 1), and 0 for a fixed node."""
+    schedule: Schedule
+    rate: float
+    """The contraction of the error a round, in the long run."""
+    gain_rate: float
+    """The paper's convergence rate index of `q` with no schedule."""
+    parameter: float | None
+    """η, ρ or ε, for the schemes that have one."""
+    gap: float
+    """The smallest non-zero eigenvalue of the normalised Laplacian, or a bound under it."""
+    problem: str | None = None
+    """Why the scheme will not converge, if so."""
+    decay: tuple[float, ...] = (1.0,)
+    """At most this share of the error is left after 0, 1, … rounds; then `rate` takes over."""
+
+    def rounds(self, tolerance: float = 1e-6) -> int | None:
+        """Return the rounds that shrink any error by the factor `tolerance`, or None for never."""
+        for count, left in enumerate(self.decay):
+            if left <= tolerance:
+                return count
+        if self.problem or self.rate >= 1 or tolerance <= 0:
+            return None
+        more = math.log(tolerance / self.decay[-1]) / math.log(max(self.rate, 1e-300))
+        return len(self.decay) - 1 + math.ceil(more)
+
+
+def tune(
+    network: Network, scheme: str = "auto", *, seed: int = 0, exact_weights: bool = True
+) -> Tuning:
+    """Return the gains and the schedule of `scheme` for one connected network.
+
+    `seed` serves `random` and `greedy`. Without `exact_weights`, `auto` avoids `matched`, and the
+    steps are shortened so that the top of the spectrum may grow by 5 %.
+
+    >>> line = Network.from_edges([("a", "b", 1.0), ("b", "c", 1.0)])
+    >>> tuning = tune(line, "eta")
+    >>> round(tuning.rate, 4), tuning.rounds(1e-6)
+    (0.3333, 13)
+    """
+    return tune_laplacian(Laplacian(network), scheme, seed=seed, exact_weights=exact_weights)
+
+
+def tune_laplacian(
+    laplacian: Laplacian, scheme: str, *, seed: int = 0, exact_weights: bool = True
+) -> Tuning:
+    """Do the work of `tune`. Schemes that share a Laplacian share its spectrum."""
+    if scheme not in SCHEMES:
+        raise InputError(f"unknown scheme {scheme!r}: choose from {', '.join(SCHEMES)}")
+    if seed < 0:
+        raise InputError(f"the seed must not be negative, but is {seed}")
+    if scheme == "auto":
+        scheme = "matched" if exact_weights and laplacian.dense else "chebyshev"
+    _check_size(laplacian, scheme)
+    q = np.zeros(len(laplacian.network.nodes))
+    if not laplacian.size:
+        return Tuning(scheme, q, Schedule(), 0.0, 0.0, None, 1.0, decay=(0.0,))
+    chosen = _gains(laplacian, scheme, seed, exact_weights)
+    ends = chosen.ends
+    if not exact_weights and scheme != "plain":
+        widened = Ends(ends.low, ends.high * TOP_MARGIN)
+        chosen = chosen.scaled(min(1 / widened.middle, 1.0))
+    q[laplacian.moving] = np.clip(1 - chosen.steps, -_LARGEST_GAIN, _LARGEST_GAIN)
+    gain_rate = chosen.ends.rate
+    schedule, rate, decay = _schedule(laplacian, scheme, chosen)
+    problem = _problem(scheme, chosen.ends, rate)
+    return Tuning(
+        scheme, q, schedule, rate, gain_rate, chosen.parameter, laplacian.ends.low, problem, decay
+    )
+
+
+def _check_size(laplacian: Laplacian, scheme: str) -> None:
+    if scheme in MAX_ROWS and (laplacian.size > DENSE_NODES or laplacian.rows > MAX_ROWS[scheme]):
+        raise InputError(
+            f"scheme {scheme} takes at most {DENSE_NODES} free nodes and {MAX_ROWS[scheme]}"
+            f" unknowns, but the network has {laplacian.size} and {laplacian.rows}: use chebyshev"
+        )
+
+
+def _gains(laplacian: Laplacian, scheme: str, seed: int, exact_weights: bool) -> Gains:
+    family, original = scheme.removesuffix("-original"), scheme.endswith("-original")
+    if scheme == "chebyshev" and exact_weights and laplacian.rows <= CHEAP_OPTIMUM_ROWS:
+        return optimal(laplacian, accuracy=1e-2)
+    choices: dict[str, Callable[[], Gains]] = {
+        "plain": lambda: gains.plain(laplacian),
+        "eta": lambda: gains.eta(laplacian, original=original),
+        "rho": lambda: gains.rho(laplacian, original=original),
+        "epsilon": lambda: gains.epsilon(laplacian, original=original),
+        "random": lambda: gains.random(laplacian, seed),
+        "greedy": lambda: deque(gains.greedy_search(laplacian, seed), maxlen=1)[0][0],
+        "optimal": lambda: optimal(laplacian),
+        "chebyshev": lambda: gains.plain(laplacian).centred(),
+        "matched": lambda: gains.plain(laplacian).centred(),
+    }
+    return choices[family]()
+
+
+def _schedule(
+    laplacian: Laplacian, scheme: str, chosen: Gains
+) -> tuple[Schedule, float, tuple[float, ...]]:
+    """Return the schedule, its rate in the long run, and the decay of its first rounds."""
+    gain_rate = chosen.ends.rate
+    if scheme not in ("chebyshev", "matched"):
+        return Schedule(), gain_rate, (1.0,)
+    rate = accelerated(gain_rate)
+    if scheme == "chebyshev":
+        schedule = chebyshev(gain_rate)
+        powers = rate ** np.arange(len(schedule.a) + 1)
+        return schedule, rate, tuple((2 * powers / (1 + powers**2)).tolist())
+    schedule, decay = matched(laplacian.spectrum * chosen.steps[0], steady_omega(gain_rate))
+    return schedule, rate, tuple(decay.tolist())
+
+
+def _problem(scheme: str, ends: Ends, rate: float) -> str | None:
+    if rate < _STALLED:
+        return None
+    if scheme == "plain" and ends.high > 2 * _STALLED:
+        return (
+            "plain does not converge on a bipartite graph with no anchor: its two sides swap"
+            " their errors every round. Use another scheme, such as auto, or anchor a node"
+        )
+    return (
+        f"{scheme} makes no measurable progress here, because the weights are too unequal."
+        " Try auto, or check the smallest and the largest sigma"
+    )
