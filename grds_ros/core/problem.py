@@ -7,6 +7,7 @@ import numpy as np
 
 from grds_ros.core.errors import InputError
 from grds_ros.core.network import Network
+from grds_ros.core.poses import PoseSpace
 from grds_ros.core.readings import (
     IGNORED_VARIANCE,
     MAX_VALUE,
@@ -45,7 +46,7 @@ class Problem:
     priors: Array
     """(n, dim, dim) inverse covariances of the soft anchors, zero at other nodes."""
     known: Array
-    """(n, size) values of the anchors, the identity at other nodes."""
+    """(n, size) values of the anchors. Elsewhere the identity, or a g2o file's vertex lines."""
     lines: Indices | None = None
     """(m,) each reading's line in its file."""
 
@@ -96,7 +97,7 @@ class Problem:
             space,
             nodes,
             edges,
-            _checked_values(space, values, where),
+            checked_values(space, values, where),
             information,
             np.zeros(n, dtype=bool),
             np.zeros((n, space.dim, space.dim)),
@@ -139,10 +140,24 @@ class Problem:
             yield Anchor(self.nodes[i], self.known[i], covariance)
 
     def network(self, states: Array | None = None) -> Network:
-        """Return the links and weights. Those of poses depend on `states`."""
-        if not self.space.linear:
-            raise InputError(f"the weights of {self.space.name} readings are not known")
-        return Network(self.nodes, self.edges, self.information / 2, self.priors / 2, self.fixed)
+        """Return the links and weights. Those of poses depend on `states`.
+
+        With every pose's step taken on the left, about one origin amid the fleet, a reading's two
+        Jacobians are J and −J. The Gauss-Newton Hessian is then the Laplacian of the blocks JᵀΩJ.
+        """
+        space, weights, priors = self.space, self.information, self.priors
+        if isinstance(space, PoseSpace):
+            if states is None:
+                raise InputError(f"the weights of {space.name} readings depend on the poses")
+            origin = space.identity()
+            origin[: space.axes] = np.median(states[:, : space.axes], axis=0)
+            to_right = space.adjoint(space.between(states, origin))
+            sources, targets = self.edges.T
+            jacobians = space.linearize(states[sources], states[targets], self.values)[2]
+            weights = _congruent(weights, jacobians @ to_right[targets])
+            jacobians = space.linearize(space.identity(), states, self.known)[2]
+            priors = _congruent(priors, jacobians @ to_right)
+        return Network(self.nodes, self.edges, weights / 2, priors / 2, self.fixed)
 
 
 def number_nodes(sources: Sequence[str], targets: Sequence[str]) -> tuple[tuple[str, ...], Indices]:
@@ -176,6 +191,11 @@ def invert_covariances(covariances: Array, where: Where) -> Array:
     return information
 
 
+def _congruent(information: Array, jacobians: Array) -> Array:
+    blocks = jacobians.swapaxes(1, 2) @ information @ jacobians
+    return (blocks + blocks.swapaxes(1, 2)) / 2
+
+
 def _covariances(information: Array) -> Array:
     unmeasured = np.einsum("...ii->...i", information) == 0
     unit = np.eye(information.shape[-1])
@@ -191,24 +211,26 @@ def _check_shapes(space: Space, value: Array, covariance: Array | None, here: st
         raise InputError(f"{here}: the covariance must be {space.dim} by {space.dim}")
 
 
-def _checked_values(space: Space, values: Array, where: Where) -> Array:
+def checked_values(space: Space, values: Array, where: Where) -> Array:
+    """Return rows of states in canonical form, or raise InputError for one that is no state."""
     for k in np.flatnonzero(~(np.abs(values) <= MAX_VALUE).all(axis=1))[:1].tolist():
         cause = "is NaN" if np.isnan(values[k]).any() else f"is beyond ±{MAX_VALUE:g}"
         raise InputError(f"{where(k)}: the value {cause}")
     if space.linear:
         return values
-    normal = np.empty(values.shape)
-    for k, value in enumerate(values):
-        try:
-            normal[k] = space.normalize(value)
-        except InputError as error:
-            raise InputError(f"{where(k)}: {error}") from None
-    return normal
+    try:
+        return space.normalize(values)
+    except InputError as error:
+        if len(values) == 1:
+            raise InputError(f"{where(0)}: {error}") from None
+    half = len(values) // 2  # One of the halves raises, naming the first bad value.
+    checked_values(space, values[:half], where)
+    return checked_values(space, values[half:], lambda k: where(half + k))
 
 
 def _checked_anchor(space: Space, anchor: Anchor, here: str) -> tuple[Array, Array]:
     _check_shapes(space, anchor.value, anchor.covariance, here)
-    value = _checked_values(space, np.array(anchor.value, float).reshape(1, -1), lambda _: here)[0]
+    value = checked_values(space, np.array(anchor.value, float).reshape(1, -1), lambda _: here)[0]
     if anchor.covariance is None:
         return value, np.zeros((space.dim, space.dim))
     return value, invert_covariances(np.array([anchor.covariance], float), lambda _: here)[0]
