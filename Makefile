@@ -12,6 +12,7 @@ BIN = $(VENV)/bin
 .PHONY: setup demo test lint benchmarks
 
 setup: $(VENV)/installed
+	@$(BIN)/python -m grds_ros.environment
 
 demo: setup
 	$(BIN)/grds demo $(ARGS)

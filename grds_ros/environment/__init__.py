@@ -1,0 +1,1 @@
+"""The machine around the nodes: is ROS here, its messages, its processes. Imports no ROS."""
