@@ -1,0 +1,309 @@
+"""One node of the fleet, as a state machine: messages and time in, messages out."""
+
+import secrets
+from collections.abc import Iterable
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from grds_ros.core.errors import InputError
+from grds_ros.core.spaces import Array
+from grds_ros.core.update import update
+from grds_ros.protocol.checks import Heard, Refused, Round, decode
+from grds_ros.protocol.clock import SteadyClock
+from grds_ros.protocol.declaration import Declaration
+from grds_ros.protocol.frames import ANCHORS_FRAME, NO_FRAME, AnchorBeat, Frame
+from grds_ros.protocol.health import Health
+from grds_ros.protocol.local import Fit, Fitter, Own, gather
+from grds_ros.protocol.lockstep import EpochEnded, Lockstep
+from grds_ros.protocol.messages import STATUS_PERIOD, Broadcast, Plan, Status
+from grds_ros.protocol.peers import Peers
+from grds_ros.protocol.regime import Regime
+from grds_ros.protocol.sensing import Neighbour, Sensing, View
+from grds_ros.protocol.settings import Settings
+from grds_ros.protocol.uncertainty import covariance_bound
+
+COVARIANCE_PERIOD = 0.25
+
+
+class Output(NamedTuple):
+    """What to send after a tick."""
+
+    broadcast: Broadcast
+    calls: list[str]
+    """Peers that this node senses but that do not hear it yet: each is sent a hello."""
+    status: Status | None
+
+
+class Agent:
+    """Runs freely on the newest data, or in lockstep while a plan holds."""
+
+    def __init__(self, settings: Settings, sensing: Sensing, boot: int | None = None) -> None:
+        self.settings = settings
+        self.sensing = sensing
+        self.boot = boot or 2 + secrets.randbits(62)
+        """Tells this life of the node from its others, and names a frame that it founds."""
+        self.q = settings.q
+        """The free-running gain."""
+        self.estimate: Array | None = None
+        self.covariance = np.zeros((settings.space.dim,) * 2)
+        self.frame = Frame()
+        self.regime = Regime()
+        self.peers = Peers(settings, on_evict=sensing.forget)
+        self.health = Health(settings)
+        self._space = settings.space
+        self._clock = SteadyClock(longest_step=settings.timeout / 2)
+        self._beat = AnchorBeat(settings.timeout)
+        self._declaration = Declaration(settings.space)
+        self._fitter = Fitter(settings.space)
+        self._fit: Fit | None = None
+        self._own = Own({}, None)
+        self._sequence = 0
+        self._frameless_for = 0.0
+        self._status_due = self._covariance_due = 0.0
+
+    @property
+    def anchored(self) -> bool:
+        """Whether an anchor is still within reach, over any number of links."""
+        return self._beat.anchored
+
+    def admit(self, peer: str | None) -> None:
+        """Announce a reading of `peer`, or of no node, before `sensing` gets it; or raise."""
+        if peer is not None:
+            self.peers.admit(peer, self._clock.seconds)
+        self.health.reading_at = self._clock.seconds
+
+    def drop(self, error: InputError, sender: str) -> None:
+        """Count a message that was refused."""
+        self.health.drops.note(error, sender, self._clock.seconds)
+
+    def hello(self, peer: str) -> None:
+        """Start to listen to a node that senses this one."""
+        try:
+            self.peers.admit(peer, self._clock.seconds)
+        except Refused as error:
+            self.drop(error, repr(peer[:40]))
+
+    def receive(self, message: Broadcast) -> None:
+        """Take a broadcast. A bad one is counted, and changes nothing."""
+        seconds = self._clock.seconds
+        if message.id == self.settings.id:
+            if message.boot != self.boot:
+                self.health.namesake_at = seconds
+            return
+        try:
+            if not self.peers.is_news(message, seconds):
+                return
+            heard = decode(message, self._space, self.settings.id, self.peers.alive.get(message.id))
+            lockstep = self.regime.lockstep
+            in_epoch = message.lockstep and message.epoch == self.regime.epoch
+            if lockstep and in_epoch and message.round > lockstep.round + 1:
+                raise Refused("from the future", f"round {message.round}")
+            self.sensing.hear_motion(message.id, message.motion)
+            self.peers.store(heard, seconds)
+        except InputError as error:
+            self.drop(error, repr(message.id[:40]))
+
+    def accept(self, plan: Plan) -> None:
+        """Take the supervisor's plan for an epoch, or raise InputError with the reason."""
+        self.regime.accept(plan, 0 if self.estimate is None else self._declaration.revision)
+
+    def resume(self, estimate: Array, frame: Frame) -> None:
+        """Go on from a saved estimate."""
+        self.estimate, self.frame = estimate, frame
+
+    def reset(self) -> None:
+        """Forget the estimate and the readings, and start again from the neighbours."""
+        self.regime.leave(EpochEnded("the node was reset"))
+        self.sensing.forget()
+        self.estimate, self.frame, self._fit = None, Frame(), None
+
+    def tick(self, now: float) -> Output:
+        """Do one update."""
+        elapsed = self._clock.advance(now)
+        seconds = self._clock.seconds
+        sensed = self.sensing.peers()
+        self.peers.expire(sensed, seconds)
+        view = self.sensing.view(now, self.estimate, self._neighbours())
+        joined = {
+            peer: round_
+            for peer, heard in self.peers.alive.items()
+            if heard.place is not None
+            and (round_ := heard.safe_round())
+            and (round_.reading or peer in view.links)
+        }
+        self._choose_frame(view, joined, elapsed)
+        linked = {
+            peer: self.peers.alive[peer]
+            for peer in sorted(joined)
+            if self.peers.alive[peer].message.frame == self.frame.id
+        }
+        is_anchor = self.settings.fixed is not None or view.prior is not None
+        self._beat.update(is_anchor, (heard.message for heard in linked.values()), seconds)
+        self._own = Own({p: view.links[p] for p in linked if p in view.links}, view.prior)
+        if self.estimate is not None:
+            self._update(self.estimate, linked, {peer: joined[peer] for peer in linked})
+        self._sequence += 1
+        status = None
+        if seconds >= self._status_due:
+            self._status_due = seconds + STATUS_PERIOD
+            status = self._status(sensed)
+        calls = [peer for peer in sensed if not self.peers.hears_us(peer)]
+        return Output(self._broadcast(view, sensed), calls, status)
+
+    def _neighbours(self) -> dict[str, Neighbour]:
+        return {
+            peer: Neighbour(round_.estimate, heard.covariance, round_.reading)
+            for peer, heard in self.peers.alive.items()
+            if heard.message.frame == self.frame.id
+            and (round_ := heard.safe_round())
+            and heard.covariance is not None
+        }
+
+    def _choose_frame(self, view: View, joined: dict[str, Round], elapsed: float) -> None:
+        """Start from an anchor's value, or from a neighbour of a better frame and the reading."""
+        frames = {
+            peer: Frame(message.frame, message.frame_age)
+            for peer in joined
+            if (message := self.peers.alive[peer].message).frame != NO_FRAME
+        }
+        if self.frame.id != NO_FRAME:
+            ages = (frame.age for frame in frames.values() if frame.id == self.frame.id)
+            self.frame = Frame(self.frame.id, max([self.frame.age + elapsed, *ages]))
+        others = [peer for peer, frame in frames.items() if frame.id != self.frame.id]
+        best = max(others, key=lambda peer: frames[peer].rank(), default=None)
+        self._frameless_for = self._frameless_for + elapsed if self._is_frameless(view) else 0.0
+        if self.settings.fixed is not None:
+            if self.estimate is not self.settings.fixed:
+                self._jump(self.settings.fixed, Frame(ANCHORS_FRAME))
+        elif view.prior and self.frame.id != ANCHORS_FRAME:
+            self._jump(view.prior.value, Frame(ANCHORS_FRAME))
+        elif best is not None and frames[best].rank() > self.frame.rank():
+            estimate, reading = joined[best]
+            offset = reading.value if reading else self._space.inverse(view.links[best].value)
+            self._jump(self._space.compose(estimate, offset), frames[best])
+        elif self._frameless_for > self.settings.timeout / 3:
+            self._jump(self._space.identity(), Frame(self.boot))
+        elif view.restart is not None and self.frame.id != NO_FRAME:
+            self._jump(view.restart, self.frame)
+
+    def _is_frameless(self, view: View) -> bool:
+        """A node that is alone founds no frame, so that it takes the fleet's when it meets it."""
+        return self.frame.id == NO_FRAME and any(map(self.peers.hears_us, view.links))
+
+    def _jump(self, estimate: Array, frame: Frame) -> None:
+        self.regime.leave(EpochEnded("the node moved to another frame"))
+        self.estimate, self.frame = estimate, frame
+        self._covariance_due = 0.0
+
+    def _update(self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]) -> None:
+        seconds, own = self._clock.seconds, self._own
+        links = [(peer, heard.message.boot, peer in own.links) for peer, heard in linked.items()]
+        shape = self.frame.id, own.prior is None, links
+        if self._declaration.update(shape, own, x, rounds, seconds):
+            self.regime.leave(EpochEnded("links or weights changed"))
+        try:
+            self._follow_plan(x, linked)
+        except EpochEnded as reason:
+            self.regime.leave(reason)
+        if not self.regime.lockstep and self.settings.fixed is None:
+            terms = gather(self._space, own, rounds)
+            self._fit = terms and self._fitter.fit(x, terms)
+            if self._fit and not self.settings.wait_for_epoch:
+                self.estimate = update(self._space, x, x, self._fit.step, self.q, (1, 0))
+        if seconds >= self._covariance_due:
+            self._covariance_due = seconds + COVARIANCE_PERIOD
+            self.covariance = self._bound(x, linked, rounds)
+
+    def _follow_plan(self, x: Array, linked: dict[str, Heard]) -> None:
+        regime, plan, seconds = self.regime, self.regime.plan, self._clock.seconds
+        if plan and regime.ready and regime.may_start(plan, linked):
+            start = self._space.identity() if plan.cold and self.settings.fixed is None else x
+            own = self._declaration.freeze(self._own)
+            regime.lockstep = Lockstep(plan, self.settings, self._fitter, start, own, seconds)
+        if regime.lockstep:
+            regime.lockstep.advance(linked, self._own, seconds)
+            self.estimate, self._fit = regime.lockstep.checked, regime.lockstep.fit
+
+    def _bound(self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]) -> Array:
+        if self.settings.fixed is not None or self.frame.id == self.boot:
+            return np.zeros_like(self.covariance)
+        theirs = {
+            p: heard.covariance for p, heard in linked.items() if heard.covariance is not None
+        }
+        return covariance_bound(self._space, x, gather(self._space, self._own, rounds), theirs)
+
+    def _broadcast(self, view: View, sensed: Iterable[str]) -> Broadcast:
+        lockstep, alive = self.regime.lockstep, self.peers.alive
+        estimate, links = self.estimate, {p: f for p, f in view.links.items() if p in alive}
+        previous_estimate: list[float] = []
+        previous_values: list[float] = []
+        if lockstep:
+            # Peers outside the epoch get their readings too: they may be about to link.
+            estimate, earlier = lockstep.x, links | dict(lockstep.previous_own.links)
+            links |= lockstep.own.links
+            previous_estimate = lockstep.previous_x.tolist()
+            previous_values = _flat(factor.value for factor in earlier.values())
+        seen = dict.fromkeys(chain(links, filter(alive.__contains__, sensed)))
+        return Broadcast(
+            id=self.settings.id,
+            boot=self.boot,
+            sequence=self._sequence,
+            space=self._space.name,
+            frame=self.frame.id,
+            frame_age=self.frame.age,
+            beat=self._beat.count,
+            anchored=self.anchored,
+            epoch=self.regime.epoch,
+            ready=self.regime.ready,
+            lockstep=lockstep is not None,
+            round=lockstep.round if lockstep else self.regime.depth,
+            scale=lockstep.scale if lockstep else 0.0,
+            peers=list(dict.fromkeys(chain(seen, alive))),
+            measured=len(links),
+            sensed=len(seen),
+            estimate=(self._space.identity() if estimate is None else estimate).tolist(),
+            covariance=self.covariance.ravel().tolist(),
+            values=_flat(factor.value for factor in links.values()),
+            information=_flat(factor.information for factor in links.values()),
+            previous_estimate=previous_estimate,
+            previous_values=previous_values,
+            motion=self.sensing.motion(),
+        )
+
+    def _status(self, sensed: Iterable[str]) -> Status:
+        declared, lockstep, health = self._declaration, self.regime.lockstep, self.health
+        seconds, started = self._clock.seconds, self.estimate is not None
+        residual, stiffness = health.watch(self.estimate, self._fit)
+        return Status(
+            id=self.settings.id,
+            address=self.settings.address,
+            boot=self.boot,
+            sequence=self._sequence,
+            space=self._space.name,
+            revision=declared.revision if started else 0,
+            fixed=self.settings.fixed is not None,
+            peers=declared.peers if started else [],
+            weights=declared.weights if started else [],
+            prior=declared.prior or [0.0] * self._space.dim**2,
+            origin=declared.origin or self._space.identity().tolist(),
+            epoch=self.regime.epoch,
+            ready=self.regime.ready,
+            lockstep=lockstep is not None,
+            round=lockstep.checked_round if lockstep else 0,
+            diverged=self.regime.diverged,
+            q=lockstep.plan.q if lockstep else self.q,
+            residual=residual,
+            stiffness=stiffness,
+            converged=health.converged,
+            anchored=self.anchored,
+            readings=self.sensing.held(),
+            reading_age=health.reading_age(seconds),
+            dropped=health.drops.counts.total(),
+            warnings=health.warnings(self.peers, sensed, seconds),
+        )
+
+
+def _flat(arrays: Iterable[Array]) -> list[float]:
+    return [number for array in arrays for number in array.ravel().tolist()]

@@ -1,0 +1,105 @@
+"""Readings of a whole state, as they arrive in `Reading` messages."""
+
+from collections import OrderedDict
+from collections.abc import Hashable, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from grds_ros.core.readings import MAX_VALUE, Factor, information_of
+from grds_ros.core.spaces import Array, Space
+from grds_ros.core.update import pseudo_inverse
+from grds_ros.protocol.checks import Refused, to_state
+from grds_ros.protocol.clock import SteadyClock
+from grds_ros.protocol.messages import Floats
+from grds_ros.protocol.sensing import Neighbour, Sensing, View
+
+MAX_WINDOW = 10_000
+
+
+def to_factor(space: Space, value: Floats, covariance: Floats, default_sigma: float) -> Factor:
+    """Check a reading from a topic. Its covariance is a matrix, a diagonal, or unknown."""
+    state = to_state(space, "the value", value, MAX_VALUE)
+    if len(covariance) not in (0, space.dim, space.dim**2):
+        raise Refused(
+            "wrong length",
+            f"the covariance has {len(covariance)} numbers, not {space.dim} or {space.dim**2}",
+        )
+    numbers = tuple(covariance) if any(covariance) else (default_sigma**2,) * space.dim
+    return Factor(state, _information(numbers, space.dim))
+
+
+@lru_cache(maxsize=256)
+def _information(numbers: tuple[float, ...], dim: int) -> Array:
+    flat = np.array(numbers, dtype=float)
+    return information_of(np.diag(flat) if len(flat) == dim else flat.reshape(dim, dim))
+
+
+class HeldReadings(Sensing):
+    """Keeps each peer's last `window` readings, and offers their weighted mean.
+
+    With a window of 1, each reading replaces the last. A peer's readings are forgotten when none
+    has come for `lifetime` seconds, unless that is 0.
+    """
+
+    def __init__(
+        self, space: Space, window: int = 1, lifetime: float = 0.0, prior: Factor | None = None
+    ) -> None:
+        self._space = space
+        self._window = window
+        self._lifetime = lifetime
+        self._clock = SteadyClock(longest_step=lifetime / 2)
+        self._held: dict[str, OrderedDict[Hashable, Factor]] = {}
+        self._added_at: dict[str, float] = {}
+        self._changed: set[str] = set()
+        self._view = View(prior=prior)
+
+    def add(self, peer: str, factor: Factor, stamp: float = 0.0) -> None:
+        """Hold a reading. One that repeats a held one's value and non-zero stamp counts once."""
+        if not factor.information.any():
+            return
+        held = self._held.setdefault(peer, OrderedDict())
+        self._added_at[peer] = self._clock.seconds
+        key = (stamp, factor.value.tobytes(), factor.information.tobytes()) if stamp else object()
+        if key not in held:
+            held[key] = factor
+            if len(held) > self._window:
+                held.popitem(last=False)
+            self._changed.add(peer)
+
+    def view(self, now: float, estimate: Array | None, neighbours: Mapping[str, Neighbour]) -> View:
+        if self._lifetime:
+            self._clock.advance(now)
+            for peer, added_at in list(self._added_at.items()):
+                if self._clock.seconds - added_at > self._lifetime:
+                    self.forget(peer)
+        if self._changed:
+            links = {
+                peer: self._mean(peer) if peer in self._changed else self._view.links[peer]
+                for peer in self._held
+            }
+            self._view = View(links, self._view.prior)
+            self._changed.clear()
+        return self._view
+
+    def peers(self) -> Sequence[str]:
+        return list(self._held)
+
+    def forget(self, peer: str | None = None) -> None:
+        for name in self.peers():
+            if peer in (None, name):
+                del self._held[name], self._added_at[name]
+                self._changed.add(name)
+
+    def held(self) -> int:
+        return sum(map(len, self._held.values()))
+
+    def _mean(self, peer: str) -> Factor:
+        factors = list(self._held[peer].values())
+        if len(factors) == 1:
+            return factors[0]
+        values, information = map(np.array, zip(*factors, strict=True))
+        offsets = self._space.local(values[-1], values)
+        total = information.sum(axis=0)
+        step = pseudo_inverse(total) @ np.einsum("kij,kj->i", information, offsets)
+        return Factor(self._space.retract(values[-1], step), total)

@@ -1,0 +1,239 @@
+"""The supervisor, as a state machine: statuses and time in, plans out."""
+
+import math
+import secrets
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from grds_ros.core.errors import InputError
+from grds_ros.core.space_names import space_named
+from grds_ros.protocol.checks import Drops, Refused
+from grds_ros.protocol.clock import SteadyClock
+from grds_ros.protocol.messages import MAX_EPOCH, FleetStatus, Plan, Status
+from grds_ros.protocol.model import Shape, check_status, error_bound, network_of, split
+from grds_ros.tuning.schemes import Tuning, tune
+
+MAX_MEMBERS = 10_000
+SILENCE = 10.0
+"""Seconds after which a silent node is no longer a member."""
+RIVAL_SILENCE = 4.0
+RESEND = 1.0
+PATIENCE = 30.0
+"""Seconds for which a plan is sent again, before a new epoch is tried."""
+FREE_STRIKES, MAX_STRIKES, FORGIVE = 3, 8, 60.0
+"""Each epoch is a strike against its nodes, and one is forgiven every so many seconds."""
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The supervisor node's parameters of the same names say more."""
+
+    scheme: str = "auto"
+    seed: int = 0
+    tolerance: float = 1e-6
+    settle: float = 1.0
+    cold: bool = False
+    rounds: int | None = None
+    allowed_peers: frozenset[str] = frozenset()
+
+
+class Order(NamedTuple):
+    """A plan, and the node to set it on."""
+
+    address: str
+    plan: Plan
+
+
+@dataclass
+class _Member:
+    status: Status
+    heard_at: float
+    strikes: float = 0.0
+    last_epoch: int = 0
+
+
+@dataclass
+class _Part:
+    """A connected part at one revision of all its nodes: any change makes a new one."""
+
+    shape: Shape
+    since: float
+    tuning: Tuning | None = None
+    problem: str = ""
+    epoch: int = 0
+    sent_at: float = -math.inf
+
+
+class Supervisor:
+    """Tunes each connected part once its links and weights have settled.
+
+    It keeps nothing that it cannot learn again from the statuses, so it may restart at any time.
+    Of several, the one with the lowest boot number acts.
+    """
+
+    def __init__(self, policy: Policy, boot: int | None = None) -> None:
+        self.policy = policy
+        self.boot = boot or 1 + secrets.randbits(62)
+        self.drops = Drops()
+        self._clock = SteadyClock(longest_step=1.0)
+        self._members: dict[str, _Member] = {}
+        self._parts: dict[Hashable, _Part] = {}
+        self._changed = False
+        self._rival_at = -math.inf
+
+    def set_policy(self, policy: Policy) -> None:
+        """Tune every part anew."""
+        self.policy, self._parts, self._changed = policy, {}, True
+        for member in self._members.values():
+            member.strikes = 0.0
+
+    def addresses(self) -> set[str]:
+        """Return where the members are."""
+        return {member.status.address for member in self._members.values()}
+
+    def receive(self, status: Status) -> None:
+        """Take a node's status. A bad one is counted, and changes nothing."""
+        member = self._members.get(status.id)
+        last = member.status if member else None
+        if last and last.boot == status.boot and 0 <= last.sequence - status.sequence < 1000:
+            return
+        try:
+            if self.policy.allowed_peers and status.id not in self.policy.allowed_peers:
+                raise Refused("peer not allowed", "it is not in allowed_peers")
+            if not member and len(self._members) >= MAX_MEMBERS:
+                raise Refused("too many nodes", f"the fleet has {MAX_MEMBERS} nodes already")
+            check_status(status, last)
+        except InputError as error:
+            self.drops.note(error, repr(status.id[:40]), self._clock.seconds)
+            return
+        self._changed |= not last or _signature(last) != _signature(status)
+        member = self._members.setdefault(status.id, _Member(status, 0.0))
+        member.status, member.heard_at = status, self._clock.seconds
+
+    def hear(self, other: FleetStatus) -> None:
+        """Take another supervisor's status."""
+        if other.boot < self.boot:
+            self._rival_at = self._clock.seconds
+
+    def tick(
+        self, now: float, reachable: Callable[[str], bool] = lambda address: True
+    ) -> tuple[FleetStatus, list[Order]]:
+        """Return the fleet's status, and the plans to set."""
+        elapsed = self._clock.advance(now)
+        seconds = self._clock.seconds
+        for name, member in list(self._members.items()):
+            member.strikes = max(member.strikes - elapsed / FORGIVE, 0.0)
+            if seconds - member.heard_at > SILENCE:
+                del self._members[name]
+                self._changed = True
+        if self._changed:
+            self._find_parts()
+        active = seconds - self._rival_at > RIVAL_SILENCE
+        orders = []
+        for part in self._parts.values():
+            if not active:
+                part.epoch = 0
+            elif part.shape.complete and len(part.shape.members) > 1:
+                orders += self._steer(part, reachable)
+        return self._report(active), orders
+
+    def _find_parts(self) -> None:
+        self._changed = False
+        statuses = {name: member.status for name, member in self._members.items()}
+        known, self._parts = self._parts, {}
+        for shape in split(statuses):
+            key = shape, tuple(_signature(statuses[name]) for name in shape.members)
+            self._parts[key] = known.get(key) or _Part(shape, self._clock.seconds)
+
+    def _statuses(self, part: _Part) -> list[Status]:
+        return [self._members[name].status for name in part.shape.members]
+
+    def _steer(self, part: _Part, reachable: Callable[[str], bool]) -> list[Order]:
+        seconds, statuses = self._clock.seconds, self._statuses(part)
+        if part.epoch:
+            holding = [s.epoch if s.ready or s.lockstep else 0 for s in statuses]
+            if min(holding) == max(holding) >= part.epoch:
+                return []  # This epoch runs, or a later one from a supervisor out of earshot.
+            ended = [s for s in statuses if s.epoch == part.epoch and not (s.ready or s.lockstep)]
+            if not ended and seconds - part.since <= PATIENCE:
+                return self._orders(part) if seconds - part.sent_at >= RESEND else []
+            part.epoch, part.since = 0, seconds
+        members = [self._members[name] for name in part.shape.members]
+        strikes = max(member.strikes for member in members)
+        if seconds - part.since < self.policy.settle * 2 ** max(strikes - FREE_STRIKES + 1, 0):
+            return []
+        if not part.problem:
+            self._tune(part, statuses)
+        if part.tuning is None or (part.problem and self.policy.rounds is None):
+            return []
+        if not all(reachable(status.address) for status in statuses):
+            return []
+        last = max(max(member.status.epoch, member.last_epoch) for member in members)
+        part.epoch, part.since = last % MAX_EPOCH + 1, seconds
+        for member in members:
+            member.strikes, member.last_epoch = min(strikes + 1, MAX_STRIKES), part.epoch
+        return self._orders(part)
+
+    def _tune(self, part: _Part, statuses: list[Status]) -> None:
+        # After a divergence `auto` no longer takes the weights for exact, and leaves a margin.
+        wary = self.policy.scheme == "auto" and any(status.diverged for status in statuses)
+        if part.tuning and not wary:
+            return
+        exact = space_named(statuses[0].space).linear and not wary
+        try:
+            part.tuning = tune(
+                network_of(statuses), self.policy.scheme, seed=self.policy.seed, exact_weights=exact
+            )
+            part.problem = part.tuning.problem or ""
+        except (InputError, np.linalg.LinAlgError) as error:
+            part.tuning, part.problem = None, str(error)
+
+    def _orders(self, part: _Part) -> list[Order]:
+        """Return the plans of the nodes that have not taken theirs."""
+        assert part.tuning
+        part.sent_at = self._clock.seconds
+        shared = part.tuning.schedule, part.shape.hops, self.policy.cold, self.policy.rounds
+        return [
+            Order(status.address, Plan(part.epoch, status.revision, q, *shared))
+            for status, q in zip(self._statuses(part), part.tuning.q.tolist(), strict=True)
+            if status.epoch != part.epoch
+        ]
+
+    def _report(self, active: bool) -> FleetStatus:
+        """Scheme, rate and epoch are those of the largest part."""
+        parts = sorted(self._parts.values(), key=lambda part: -len(part.shape.members))
+        tuning = parts[0].tuning if parts else None
+        bound = max(map(self._error_bound, parts), default=math.inf)
+        linked = [s for part in parts for s in self._statuses(part) if s.peers]
+        explanations = [
+            part.problem + ". The nodes keep their safe gain." for part in parts if part.problem
+        ]
+        if not active:
+            explanations = ["Another supervisor is active: this one stands by."]
+        return FleetStatus(
+            boot=self.boot,
+            active=active,
+            nodes=len(self._members),
+            parts=len(parts),
+            scheme=tuning.scheme if tuning else "",
+            rate=tuning.rate if tuning else 1.0,
+            epoch=parts[0].epoch if parts else 0,
+            lockstep=bool(linked) and all(status.lockstep for status in linked),
+            converged=bound <= self.policy.tolerance,
+            error_bound=bound,
+            explanation=" ".join(dict.fromkeys(explanations)),
+        )
+
+    def _error_bound(self, part: _Part) -> float:
+        statuses = self._statuses(part)
+        if part.tuning:
+            return error_bound(statuses, part.tuning.gap)
+        alone = len(statuses) == 1 and part.shape.complete
+        return 0.0 if alone and statuses[0].converged else math.inf
+
+
+def _signature(status: Status) -> Hashable:
+    return status.boot, status.revision, status.space, tuple(status.peers)
