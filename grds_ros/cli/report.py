@@ -1,0 +1,123 @@
+"""Print a solution. Only the answer goes to standard output, and warnings to standard error."""
+
+import argparse
+import json
+import math
+import sys
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from grds_ros.cli.main import printable, warn
+from grds_ros.core.problem import Problem
+from grds_ros.core.spaces import Array
+from grds_ros.files.estimates import column_names, write_estimates
+from grds_ros.solver.solution import Solution
+from grds_ros.tuning.parts import label_parts
+
+_PARTS_NAMED = 20
+_NODES_NAMED = 8
+
+
+def report(solution: Solution, args: argparse.Namespace, sigmas: Array | None = None) -> int:
+    """Write and print a solution as the shared options ask, and return the exit status."""
+    problem = solution.problem
+    if args.output:
+        write_estimates(args.output, problem.space, problem.nodes, solution.states, sigmas)
+    if args.json:
+        print(_json(solution, sigmas))
+    else:
+        print(_table(solution, sigmas, args.tolerance), _summary(solution, args.scheme), sep="\n\n")
+    sys.stdout.flush()
+    if args.json and not problem.anchored.any():
+        warn(f"there is no anchor, so the answer has {_datum(problem)}")
+    _warn_of_parts(problem)
+    if not solution.converged:
+        warn(f"not converged: {solution.reason}")
+    return 0 if solution.converged else 1
+
+
+def _json(solution: Solution, sigmas: Array | None) -> str:
+    def by_id(rows: Array) -> dict[str, list[float | None]]:
+        cells = rows.astype(object)
+        cells[~np.isfinite(rows)] = None
+        return dict(zip(solution.problem.nodes, cells.tolist(), strict=True))
+
+    document = {
+        "estimates": by_id(solution.states),
+        "rounds": int(solution.rounds),
+        "converged": bool(solution.converged),
+        "rate": float(solution.rate) if math.isfinite(solution.rate) else None,
+    }
+    return json.dumps(document if sigmas is None else {**document, "sigmas": by_id(sigmas)})
+
+
+def _table(solution: Solution, sigmas: Array | None, tolerance: float) -> str:
+    problem = solution.problem
+    names, sigma_names = column_names(problem.space)
+    decimals = min(max(math.ceil(-math.log10(tolerance)), 6), 15)
+    states = solution.states.round(decimals) + 0.0  # Adding zero drops the sign of −0.
+    columns = [
+        [name, *(f"{number:.{decimals}f}" for number in column)]
+        for name, column in zip(names, states.T.tolist(), strict=True)
+    ]
+    if sigmas is not None:
+        columns += [
+            [name, *(f"{number:#.4g}" if number else "0" for number in column)]
+            for name, column in zip(sigma_names, sigmas.T.tolist(), strict=True)
+        ]
+    kinds = np.where(problem.fixed, "fixed", np.where(problem.anchored, "soft", ""))
+    ids = ["id", *map(printable, problem.nodes)]
+    anchors = ["anchor" if problem.anchored.any() else "", *kinds.tolist()]
+    rows = zip(_left(ids), *map(_right, columns), anchors, strict=True)
+    return "\n".join("  ".join(row).rstrip() for row in rows)
+
+
+def _left(cells: Sequence[str]) -> list[str]:
+    widths = [len(cell) if cell.isascii() else sum(map(_width, cell)) for cell in cells]
+    widest = min(max(widths), 40)
+    return [cell + " " * (widest - width) for cell, width in zip(cells, widths, strict=True)]
+
+
+def _width(character: str) -> int:
+    wide = unicodedata.east_asian_width(character) in "WF"
+    return 0 if unicodedata.combining(character) else 1 + wide
+
+
+def _right(cells: Sequence[str]) -> list[str]:
+    widest = max(map(len, cells))
+    return [cell.rjust(widest) for cell in cells]
+
+
+def _summary(solution: Solution, asked: str) -> str:
+    verdict = "Converged" if solution.converged else "Not converged"
+    chosen = " (chosen by auto)" if asked == "auto" else ""
+    digits = 2 - math.floor(math.log10(1 - solution.rate)) if 0.99 < solution.rate < 1 else 4
+    lines = [
+        f"{verdict} after {solution.rounds} round{'s' * (solution.rounds != 1)},"
+        f" {solution.distance:.1e} from the least-squares answer.",
+        f"Scheme {solution.scheme}{chosen}, rate {solution.rate:.{digits}f}.",
+    ]
+    if not solution.problem.anchored.any():
+        lines.append(f"There is no anchor, so the answer has {_datum(solution.problem)}.")
+    return "\n".join(lines)
+
+
+def _datum(problem: Problem) -> str:
+    return "zero mean" if problem.space.linear else "its first node at the origin"
+
+
+def _warn_of_parts(problem: Problem) -> None:
+    count, labels = label_parts(len(problem.nodes), problem.edges)
+    loose = np.flatnonzero(np.bincount(labels[problem.anchored], minlength=count) == 0)
+    if count == 1:
+        return
+    warn(f"the graph is disconnected: its {count} parts are solved separately")
+    for label in loose[:_PARTS_NAMED]:
+        members = np.flatnonzero(labels == label)
+        names = ", ".join(problem.nodes[i] for i in members[:_NODES_NAMED])
+        more = f" and {len(members) - _NODES_NAMED} more" if len(members) > _NODES_NAMED else ""
+        warn(f"the part of {names}{more} has no anchor, so it has {_datum(problem)}")
+    if len(loose) > _PARTS_NAMED:
+        warn(f"{len(loose) - _PARTS_NAMED} more parts have no anchor")

@@ -1,0 +1,41 @@
+"""The nodes' update rule, for all the vector states of a connected network at once."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from grds_ros.core.network import Network
+from grds_ros.core.spaces import Array, Vector
+from grds_ros.core.update import pseudo_inverse, update
+from grds_ros.solver.equations import Equations, block_diagonal
+from grds_ros.tuning.schemes import Tuning
+
+_ROUNDS_A_BASE = 50
+
+
+def iterate(
+    network: Network, equations: Equations, tuning: Tuning, start: Array
+) -> Iterator[Array]:
+    """Yield the states after 0, 1, … rounds.
+
+    States are held as a base plus a move, so that steps below the base's rounding still add up.
+    With D the diagonal blocks of N = BᵀWB, each node's step to its best state is
+
+        x̂ − x = D⁻¹BᵀW(z − B·base) − D⁻¹N·move
+    """
+    inverses = pseudo_inverse(2 * network.degrees())
+    inverses[network.fixed] = 0.0
+    inverse = block_diagonal(inverses)
+    coupling = inverse @ equations.normal
+    space, q = Vector(network.dim), tuning.q[:, None]
+    base, move, before = start, np.zeros_like(start), np.zeros_like(start)
+    for k in count():
+        states = base + move
+        yield states
+        if k % _ROUNDS_A_BASE == 0:
+            shift, base = states - base, states
+            move, before = move - shift, before - shift
+            base_step = inverse @ equations.pull(base.ravel())
+        step = (base_step - coupling @ move.ravel()).reshape(move.shape)
+        move, before = update(space, move, before, step, q, tuning.schedule.at(k)), move

@@ -1,0 +1,72 @@
+"""Estimates, wherever they were computed, with their verdict."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from grds_ros.core.problem import Problem
+from grds_ros.core.spaces import Array
+from grds_ros.solver.central import Central
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The estimates of a problem's nodes. A part with no anchor has a mean of zero."""
+
+    problem: Problem = field(repr=False)
+    states: Array = field(repr=False)
+    """(n, size), in the order of the problem's nodes."""
+    rounds: int
+    converged: bool
+    rate: float
+    """The predicted contraction of the error a round, in the slowest part."""
+    scheme: str
+    distance: float
+    """The largest distance of a node from the least-squares answer."""
+    reason: str | None = None
+    """Why it has not converged."""
+    errors: Sequence[float] = field(default=(), repr=False)
+    """The distance after 0, 1, … rounds, where that is known."""
+
+    @property
+    def estimates(self) -> dict[str, list[float]]:
+        """Each node's state by its id."""
+        return dict(zip(self.problem.nodes, self.states.tolist(), strict=True))
+
+
+def judge(
+    central: Central,
+    states: Array,
+    *,
+    rounds: int,
+    rate: float,
+    scheme: str,
+    tolerance: float = TOLERANCE,
+    reason: str | None = None,
+    errors: Sequence[float] = (),
+) -> Solution:
+    """Return any estimates as a Solution: centred, and converged if near the central answer.
+
+    `reason` is given only if they prove not to have converged.
+    """
+    distance = central.distance(states)
+    if math.isinf(central.doubt):
+        reason = (
+            "the weights are too unequal for the answer to be found in double precision:"
+            " check the smallest and the largest sigma"
+        )
+    elif central.doubt > tolerance:
+        reason = (
+            f"the tolerance {tolerance:g} is below the rounding of these numbers,"
+            f" which is {central.doubt:.1e}"
+        )
+    elif distance <= tolerance:
+        reason = None
+    elif not reason:
+        reason = f"an estimate is still further from the answer than the tolerance {tolerance:g}"
+    centred = central.centred(states)
+    return Solution(
+        central.problem, centred, rounds, reason is None, rate, scheme, distance, reason, errors
+    )
