@@ -101,7 +101,7 @@ class _Program:
         """Return the Newton direction that takes the duals to `pull` and `step_pull`."""
         forces = self._by_node(((self.factor @ (pull[0] - pull[1])) * self.factor).sum(axis=1))
         change = np.linalg.solve(newton, np.append(forces + step_pull, 1 - np.trace(pull[0])))
-        steps, t = change[:-1], float(change[-1])
+        steps, t = np.asarray(change[:-1], dtype=float), float(change[-1])
         slacks = SIGNS * ((self.factor.T * steps[self.owner]) @ self.factor)
         slacks[0] -= t * self.identity
         duals = pull - point.duals @ slacks @ inverses
