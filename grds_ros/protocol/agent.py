@@ -44,8 +44,6 @@ class Agent:
         self.sensing = sensing
         self.boot = boot or 2 + secrets.randbits(62)
         """Tells this life of the node from its others, and names a frame that it founds."""
-        self.q = settings.q
-        """The free-running gain."""
         self.estimate: Array | None = None
         self.covariance = np.zeros((settings.space.dim,) * 2)
         self.frame = Frame()
@@ -211,7 +209,7 @@ class Agent:
             terms = gather(self._space, own, rounds)
             self._fit = terms and self._fitter.fit(x, terms)
             if self._fit and not self.settings.wait_for_epoch:
-                self.estimate = update(self._space, x, x, self._fit.step, self.q, (1, 0))
+                self.estimate = update(self._space, x, x, self._fit.step, self.settings.q, (1, 0))
         if seconds >= self._covariance_due:
             self._covariance_due = seconds + COVARIANCE_PERIOD
             self.covariance = self._bound(x, linked, rounds)
@@ -293,7 +291,7 @@ class Agent:
             lockstep=lockstep is not None,
             round=lockstep.checked_round if lockstep else 0,
             diverged=self.regime.diverged,
-            q=lockstep.plan.q if lockstep else self.q,
+            q=lockstep.plan.q if lockstep else self.settings.q,
             residual=residual,
             stiffness=stiffness,
             converged=health.converged,

@@ -1,7 +1,7 @@
 """The links and weights that a node declares to the supervisor."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -37,14 +37,14 @@ class Declaration:
         self.prior: list[float] = []
         self.origin: list[float] = []
         self._space = space
-        self._shape: Hashable = None
+        self._shape: object = None
         self._declared = self._last = Own({}, None)
         self._x = space.identity()
         self._changed_at = 0.0
         self._stale_since = math.inf
 
     def update(
-        self, shape: Hashable, own: Own, x: Array, linked: Mapping[str, Round], seconds: float
+        self, shape: object, own: Own, x: Array, linked: Mapping[str, Round], seconds: float
     ) -> bool:
         """Return whether there is a new revision. `shape` is all that must not change at all."""
         if shape == self._shape and not self._outdated(own, x, linked, seconds):

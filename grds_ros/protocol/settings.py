@@ -8,9 +8,9 @@ MIN_SAFE_Q = 0.05
 """Below this gain, or with momentum, the update can diverge on stale data."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Settings:
-    """The estimator node's parameters of the same names say more."""
+    """See the estimator node's parameters of the same names. Only `q` and `tolerance` may change."""
 
     id: str
     space: Space

@@ -1,0 +1,91 @@
+"""Between fleets and problems: simulated readings of a fleet, and the fleet of some readings."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from grds_ros.core.errors import InputError
+from grds_ros.core.problem import Problem
+from grds_ros.core.readings import Reading
+from grds_ros.files.fleet import Fleet, Member
+from grds_ros.files.names import token
+from grds_ros.files.parameter import Values, with_defaults
+from grds_ros.files.parameters import ESTIMATOR, SIMULATION, SUPERVISOR, anchor_of
+from grds_ros.protocol.checks import check_id
+from grds_ros.protocol.held_readings import MAX_WINDOW
+from grds_ros.protocol.messages import MAX_NEIGHBOURS
+
+
+def sweeps(fleet: Fleet) -> Iterator[list[Reading]]:
+    """Yield, without end, one noisy reading for each `sees` of the fleet file.
+
+    A node with no `truth` is where its anchor says, or else at the origin.
+    """
+    space, truth = fleet.space, {}
+    for name, member in fleet.members.items():
+        anchor = anchor_of(member.parameters)
+        fallback = anchor.value if anchor else space.identity()
+        truth[name] = fallback if member.truth is None else member.truth
+    pairs = [(name, seen) for name, member in fleet.members.items() for seen in member.sees]
+    if not pairs:
+        raise InputError(f"{fleet.path}: no node has `sees`, so the fleet's links are not known")
+    exact = np.array([space.between(truth[a], truth[b]) for a, b in pairs])
+    sigma = np.broadcast_to(fleet.simulation["sigma"], space.dim)
+    covariance = np.diag(sigma**2)
+    rng = np.random.default_rng(fleet.simulation["seed"])
+    while True:
+        values = space.retract(exact, sigma * rng.standard_normal((len(pairs), space.dim)))
+        yield [Reading(a, b, z, covariance) for (a, b), z in zip(pairs, values, strict=True)]
+
+
+def fleet_problem(fleet: Fleet) -> Problem:
+    """Return the problem that a fleet's simulated sensors pose."""
+    drawn = itertools.islice(sweeps(fleet), fleet.simulation["samples"] or 1)
+    readings = list(itertools.chain.from_iterable(drawn))
+    linked = {name for reading in readings for name in (reading.source, reading.target)}
+    anchors = (anchor_of(fleet.members[name].parameters) for name in sorted(linked))
+    return Problem.of(readings, filter(None, anchors), fleet.space)
+
+
+def check_live_limits(problem: Problem, path: str) -> None:
+    """Raise InputError if live nodes could not hold a problem."""
+    repeats = Counter(map(tuple, problem.edges.tolist()))
+    degrees = Counter(end for link in {frozenset(pair) for pair in repeats} for end in link)
+    node, degree = degrees.most_common(1)[0]
+    try:
+        for name in problem.nodes:
+            check_id(name)
+        if degree > MAX_NEIGHBOURS:
+            raise InputError(
+                f"{problem.nodes[node]!r} has {degree} neighbours; a node takes {MAX_NEIGHBOURS}"
+            )
+        if max(repeats.values()) > MAX_WINDOW:
+            raise InputError(f"a node holds at most {MAX_WINDOW} readings of one neighbour")
+    except InputError as error:
+        raise InputError(f"{path}: {error}: use `grds solve`") from None
+
+
+def problem_fleet(problem: Problem, estimator: Values, supervisor: Values) -> Fleet:
+    """Return a fleet with one node for each id, ready to be fed the problem's readings."""
+    anchors = {anchor.node: anchor for anchor in problem.anchors()}
+    measuring = {problem.nodes[i] for i in problem.edges[:, 0]}
+    members = {}
+    for name in problem.nodes:
+        values = with_defaults(ESTIMATOR, estimator) | {
+            "id": name,
+            "state": problem.space.name,
+            "repeated_readings": "average",
+            "window": MAX_WINDOW,
+            "max_neighbours": MAX_NEIGHBOURS,
+        }
+        if name not in measuring:
+            values["readings_topic"] = ""
+        if anchor := anchors.get(name):
+            values["anchor"] = anchor.value.tolist()
+            if anchor.covariance is not None:
+                values["anchor_covariance"] = anchor.covariance.ravel().tolist()
+        members[name] = Member(name, f"/{token(name)}", values, (), None)
+    simulation = with_defaults(SIMULATION, {})
+    return Fleet("", problem.space, members, with_defaults(SUPERVISOR, supervisor), simulation)
