@@ -60,7 +60,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=["grds_ros", "grds_ros.*"]),
-    package_data={"grds_ros.environment": ["cmake/*"]},
+    package_data={"grds_ros.environment": ["cmake/*", "loopback.xml"]},
     data_files=shared_files(),
     entry_points={"console_scripts": ["grds = grds_ros.cli.main:main"]},
     install_requires=[

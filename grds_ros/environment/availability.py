@@ -3,6 +3,8 @@
 import platform
 import sys
 from importlib.util import find_spec
+from pathlib import Path
+from xml.etree import ElementTree
 
 from grds_ros.core.errors import InputError
 
@@ -29,3 +31,19 @@ def why_no_ros() -> str | None:
         f"ROS 2 is not installed, and it has no wheels for {platform.system()} on "
         f"{platform.machine()} with Python {platform.python_version()}"
     )
+
+
+def ros_prefix() -> Path:
+    """Return the folder in which rclpy is installed: a ROS distribution or a Python environment."""
+    spec = find_spec("rclpy")
+    if spec and spec.origin:
+        for folder in Path(spec.origin).parents:
+            if (folder / "share" / "rclpy" / "package.xml").is_file():
+                return folder
+    raise SetupError("rclpy is installed without its share/ folder; use a virtual environment")
+
+
+def rclpy_version() -> tuple[int, ...]:
+    """Return rclpy's version without importing it: 7.x is Jazzy, 9.x is Kilted."""
+    manifest = ElementTree.parse(ros_prefix() / "share" / "rclpy" / "package.xml")
+    return tuple(int(part) for part in manifest.findtext("version", "").split("."))

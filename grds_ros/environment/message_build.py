@@ -9,11 +9,10 @@ import sysconfig
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 from typing import IO
 
-from grds_ros.environment.availability import SetupError
+from grds_ros.environment.availability import SetupError, ros_prefix
 
 RECIPES = Path(__file__).parent / "cmake"
 
@@ -38,16 +37,6 @@ class MessagePackage:
     dependencies: tuple[str, ...]
 
 
-def ros_prefix() -> Path:
-    """Return the folder in which rclpy is installed: a ROS distribution or a Python environment."""
-    spec = find_spec("rclpy")
-    if spec and spec.origin:
-        for folder in Path(spec.origin).parents:
-            if (folder / "share" / "rclpy" / "package.xml").is_file():
-                return folder
-    raise SetupError("rclpy is installed without its share/ folder; use a virtual environment")
-
-
 def check_tools() -> None:
     """Raise SetupError if the build would fail for lack of a tool."""
     path = _environment()["PATH"]
@@ -70,26 +59,23 @@ def build(package: MessagePackage, work: Path, log: IO[str]) -> Path:
 
     It has the libraries in lib/ and the Python package in python/. The tools write to `log`.
     """
-    source, tree, prefix = work / "source", work / "build", work / "install"
+    source, tree, prefix = work / "source", work / "build", work / "prefix"
     _write_source(package, source)
     environment = _environment()
     options = {
         "PACKAGE": package.name,
         "DEPENDENCIES": ";".join(package.dependencies),
-        "BUILD_TESTING": "OFF",
-        "CMAKE_C_FLAGS": "-O1",  # The C half converts every message; Python never runs the rest.
-        "CMAKE_INSTALL_PREFIX": prefix,
-        "CMAKE_INSTALL_RPATH": "$ORIGIN;$ORIGIN/../../lib",
-        "PYTHON_INSTALL_DIR": "python",
+        "CMAKE_LIBRARY_OUTPUT_DIRECTORY": prefix / "lib",
         "Python3_EXECUTABLE": sys.executable,
     }
     configure = ["-S", str(source), "-B", str(tree), *(f"-D{k}={v}" for k, v in options.items())]
     if shutil.which("ninja", path=environment["PATH"]):
         configure.append("-GNinja")
-    install = ["--build", str(tree), "--target", "install", "-j", str(min(os.cpu_count() or 1, 8))]
-    for arguments in (configure, install):
+    make = ["--build", str(tree), "--target", "for_python", "-j", str(min(os.cpu_count() or 1, 8))]
+    for arguments in (configure, make):
         if _run(["cmake", *arguments], environment, log) != 0:
             raise SetupError(f"{log.name}: building the messages of {package.name} failed")
+    (tree / "rosidl_generator_py").rename(prefix / "python")
     return prefix
 
 

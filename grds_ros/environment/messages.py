@@ -10,20 +10,12 @@ import hashlib
 import os
 import shutil
 import sys
-from importlib.util import find_spec
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 
-import numpy as np
-
 import grds_ros
-from grds_ros.environment.availability import SetupError, why_no_ros
-from grds_ros.environment.message_build import (
-    RECIPES,
-    MessagePackage,
-    build,
-    check_tools,
-    ros_prefix,
-)
+from grds_ros.environment.availability import SetupError, rclpy_version, ros_prefix, why_no_ros
+from grds_ros.environment.message_build import RECIPES, MessagePackage, build, check_tools
 from grds_ros.environment.share import share_folder
 
 # No wheel has tf2_msgs. A type of the same name and fields is the same type on the wire.
@@ -42,7 +34,7 @@ def provide_messages() -> None:
     if not any(Path(folder, "msg", "__init__.py").is_file() for folder in grds_ros.__path__):
         grds_ros.__path__.insert(0, str(_load(_own_messages()) / "grds_ros"))
     if find_spec("tf2_msgs") is None:
-        sys.path.append(str(_load(_TF2_MSGS)))
+        _import_package(_load(_TF2_MSGS) / "tf2_msgs")
 
 
 def cached_build(package: MessagePackage) -> Path:
@@ -91,9 +83,11 @@ def _own_messages() -> MessagePackage:
 
 def _fingerprint(package: MessagePackage) -> str:
     """Return a hash of all that the build depends on."""
-    ros = ros_prefix().resolve()
-    files = [ros / "share" / "rclpy" / "package.xml", *sorted(RECIPES.glob("*.cmake"))]
-    facts = (package, str(ros), sys.version, np.__version__, [file.read_bytes() for file in files])
+    import numpy  # Not at the top: importers of this module may still have to configure BLAS.
+
+    ros = (str(ros_prefix().resolve()), rclpy_version())
+    recipes = [file.read_bytes() for file in sorted(RECIPES.glob("*.cmake"))]
+    facts = (package, ros, sys.version, numpy.__version__, recipes)
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
@@ -107,3 +101,10 @@ def _load(package: MessagePackage) -> Path:
     for library in sorted((prefix / "lib").glob("*__rosidl_typesupport_*_c.so")):
         ctypes.CDLL(str(library))
     return prefix / "python"
+
+
+def _import_package(folder: Path) -> None:
+    """Leave sys.path alone: a child that inherited it would skip loading the libraries."""
+    spec = spec_from_file_location(folder.name, folder / "__init__.py")
+    assert spec is not None
+    sys.modules[folder.name] = module_from_spec(spec)  # The generated __init__.py is empty.

@@ -1,7 +1,12 @@
-# The CMakeLists.txt of a package that holds only messages. See messages.py.
+# The CMakeLists.txt of a package that holds only messages. See message_build.py.
 
 cmake_minimum_required(VERSION 3.22)
 project(${PACKAGE} LANGUAGES C CXX)
+
+set(BUILD_TESTING OFF)
+set(CMAKE_C_FLAGS "${CMAKE_C_FLAGS} -O1")  # This half converts every message to and from Python.
+set(CMAKE_BUILD_WITH_INSTALL_RPATH ON)
+set(CMAKE_INSTALL_RPATH "$ORIGIN;$ORIGIN/../../lib")
 
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
@@ -10,7 +15,13 @@ foreach(_dependency IN LISTS DEPENDENCIES)
 endforeach()
 
 file(GLOB _messages RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg)
-rosidl_generate_interfaces(${PACKAGE} ${_messages} DEPENDENCIES ${DEPENDENCIES})
+rosidl_generate_interfaces(${PACKAGE} ${_messages} DEPENDENCIES ${DEPENDENCIES} SKIP_INSTALL)
 include(wheel_includes.cmake)
 
-ament_package()
+# The C++ half is left out: it takes most of the time, and rclpy never loads it.
+add_custom_target(for_python)
+add_dependencies(for_python
+  ${PACKAGE}_s__rosidl_typesupport_c
+  ${PACKAGE}__rosidl_typesupport_fastrtps_c
+  ${PACKAGE}__rosidl_typesupport_introspection_c
+)

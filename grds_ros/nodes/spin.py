@@ -1,0 +1,33 @@
+"""The main function of every node's process."""
+
+import signal
+import sys
+from collections.abc import Callable, Sequence
+
+from rclpy.node import Node
+
+from grds_ros.core.errors import InputError
+from grds_ros.nodes.session import ros_session
+
+
+def spin(*creators: Callable[..., Node], args: Sequence[str] | None = None) -> None:
+    """Run the nodes until SIGINT or SIGTERM. For bad input, print one line and exit with 2.
+
+    `args` are the ROS arguments, by default the command line's.
+    """
+    # The session handles SIGINT. One that comes after it, as when both the terminal and
+    # `ros2 launch` send theirs, must not spoil the exit.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        with ros_session(args or sys.argv) as session:
+            for create in creators:
+                session.add(create)
+            session.spin()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        pass
+    except SystemExit as stop:
+        if stop.code != 128 + signal.SIGTERM:
+            raise
