@@ -17,9 +17,8 @@ from grds_ros.core.readings import MIN_VARIANCE
 from grds_ros.core.se2 import SE2
 from grds_ros.core.se3 import SE3
 from grds_ros.core.spaces import Array, Mask
-from grds_ros.files.text import PathLike, read_text
 
-MAX_BYTES = 64 * 2**20
+MAX_LINES = 500_000
 
 _SPACES: dict[str, PoseSpace] = {"SE2": SE2(), "SE3:QUAT": SE3()}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,20}")
@@ -29,7 +28,7 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,20}")
 class _Records:
     """The lines of one kind in a file."""
 
-    path: PathLike
+    path: str
     ends: int
     """How many ids a line starts with."""
     lines: list[int] = field(default_factory=list)
@@ -59,12 +58,22 @@ class _Records:
             raise InputError(f"{self.where(-1)}: {word!r:.40} is not a number{hint}") from None
 
 
-def read_g2o(path: PathLike) -> Problem:
-    """Return the problem in a file, with its nodes in the order of their ids.
+def is_g2o(text: str, path: str) -> bool:
+    """Tell a pose graph from a table, by its file's name or else by its first line."""
+    if path.lower().endswith(".g2o"):
+        return True
+    first = re.search(r"^[ \t]*([^#\s].*)", text, re.MULTILINE)
+    return bool(first and re.match(r"(EDGE|VERTEX|PARAMS)_SE[23]\S*\s|FIX\s+\d", first[1]))
+
+
+def parse_g2o(text: str, path: str) -> Problem:
+    """Return the problem in a file's text, with its nodes in the order of their ids.
 
     Vertex lines are no starting guess. They place the FIX nodes, or else a part's first node.
     """
-    space, edges, vertices, fixes = _parse(path, read_text(path, MAX_BYTES))
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{path}: the file is longer than the limit of {MAX_LINES:,} lines")
+    space, edges, vertices, fixes = _parse(path, text)
     numbers = np.array(edges.numbers)
     problem = Problem.from_arrays(
         space,
@@ -118,7 +127,7 @@ def _line(start: str, numbers: Array) -> str:
     return f"{start} {' '.join(repr(number + 0.0) for number in numbers.tolist())}\n"
 
 
-def _parse(path: PathLike, text: str) -> tuple[PoseSpace, _Records, _Records, _Records]:
+def _parse(path: str, text: str) -> tuple[PoseSpace, _Records, _Records, _Records]:
     edges, vertices, fixes = _Records(path, 2), _Records(path, 1), _Records(path, 1)
     space = None
     for line, content in enumerate(text.split("\n"), 1):
@@ -151,7 +160,7 @@ def _parse(path: PathLike, text: str) -> tuple[PoseSpace, _Records, _Records, _R
 def _information(triangles: Array, dim: int, edges: _Records) -> Array:
     """Return the matrices of some upper triangles. A row of zeros is an axis not measured."""
 
-    def refuse(bad: Mask, cause: str) -> None:
+    def refuse(bad: Mask | np.bool_, cause: str) -> None:
         if bad.any():
             raise InputError(f"{edges.where(int(bad.argmax()))}: the information matrix {cause}")
 

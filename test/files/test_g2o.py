@@ -9,7 +9,8 @@ from grds_ros.core.problem import Problem
 from grds_ros.core.readings import Reading
 from grds_ros.core.se2 import SE2
 from grds_ros.files import g2o
-from grds_ros.files.g2o import g2o_text, read_g2o
+from grds_ros.files.g2o import g2o_text, is_g2o, parse_g2o
+from grds_ros.files.text import read_text
 
 EDGE = "EDGE_SE2 0 1 1 0 0.5 4 0 0 4 0 9"
 TRIANGLE = "10 1 0 0 0 2 20 0 0 0 0 30 0 0 0 40 3 0 50 0 60"
@@ -27,7 +28,7 @@ SPATIAL = f"EDGE_SE3:QUAT 0 1 1 2 3 0 0 -3 -4 {TRIANGLE}\n"
 def read(tmp_path):
     def save_and_read(text, encoding="utf-8"):
         (tmp_path / "graph.g2o").write_bytes(text.encode(encoding))
-        return read_g2o(tmp_path / "graph.g2o")
+        return parse_g2o(read_text(tmp_path / "graph.g2o"), "graph.g2o")
 
     return save_and_read
 
@@ -108,11 +109,15 @@ def test_a_file_needs_an_edge(read, text):
         read(text)
 
 
-def test_a_file_past_the_limit_is_refused(tmp_path):
-    with open(tmp_path / "huge.g2o", "wb") as file:
-        file.truncate(g2o.MAX_BYTES + 1)
-    with pytest.raises(InputError, match="limit of 64 MiB"):
-        read_g2o(tmp_path / "huge.g2o")
+def test_a_file_past_the_limit_is_refused(read):
+    with pytest.raises(InputError, match="limit of 500,000 lines"):
+        read(EDGE + "\n" * (g2o.MAX_LINES + 1))
+
+
+def test_a_pose_graph_is_known_by_its_name_or_its_first_line():
+    assert is_g2o("", "A.G2O")
+    assert is_g2o(f"# note\n\n  {EDGE}", "/dev/stdin")
+    assert not is_g2o("from to value\nEDGE_SE2 b 1", "readings.txt")
 
 
 @pytest.mark.parametrize(("space", "cause"), [(None, "holds poses"), (SE2(), "the id 'a b'")])
