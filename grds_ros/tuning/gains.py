@@ -33,7 +33,8 @@ class Gains(NamedTuple):
 
 def plain(laplacian: Laplacian) -> Gains:
     """Return Σ0: q = 0."""
-    return Gains(np.ones(laplacian.size), laplacian.ends)
+    steps = np.ones(laplacian.size)
+    return Gains(steps, laplacian.ends_with(steps))
 
 
 def eta(laplacian: Laplacian, *, original: bool = False) -> Gains:
@@ -41,7 +42,7 @@ def eta(laplacian: Laplacian, *, original: bool = False) -> Gains:
     value = 1 - 1 / laplacian.ends.middle
     if original:
         value = max(value, 0.0)
-    return plain(laplacian).scaled(1 - value)._replace(parameter=value)
+    return Gains(np.ones(laplacian.size), laplacian.ends, value).scaled(1 - value)
 
 
 def rho(laplacian: Laplacian, *, original: bool = False) -> Gains:
@@ -102,18 +103,14 @@ def greedy_search(laplacian: Laplacian, seed: int) -> Iterator[tuple[Gains, floa
     starts = (eta(laplacian), rho(laplacian), epsilon(laplacian))
     best = min(starts, key=lambda gains: gains.ends.rate)._replace(parameter=None)
     yield best, best.ends.rate
-    for _ in range(greedy_trials(laplacian)):
+    trials = min(GREEDY_TRIALS, 200 * (laplacian.size - 1), GREEDY_WORK / laplacian.rows**3)
+    for _ in range(max(int(trials), 20)):
         size = 10 ** generator.uniform(-2.5, -0.7)
         steps = best.steps * np.exp(size * generator.standard_normal(laplacian.size))
         trial = Gains(steps, laplacian.ends_with(steps)).centred()
         if trial.ends.rate < best.ends.rate - 1e-14:
             best = trial
         yield best, trial.ends.rate
-
-
-def greedy_trials(laplacian: Laplacian) -> int:
-    """Return the number of perturbations that the greedy search tries."""
-    return int(np.clip(GREEDY_WORK / laplacian.rows**3, 20, GREEDY_TRIALS))
 
 
 def _root(falling: Callable[[float], float], start: float, end: float, accuracy: float) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Tuning:
     """The scheme that was chosen: never "auto"."""
     q: Array
     """Each node's gain, strictly inside (−1, 1), and 0 for a fixed node."""
-    schedule: Schedule
+    schedule: Schedule = field(repr=False)
     rate: float
     """The contraction of the error a round, in the long run."""
     gain_rate: float
@@ -49,7 +49,7 @@ class Tuning:
     """The smallest non-zero eigenvalue of the normalised Laplacian, or a bound under it."""
     problem: str | None = None
     """Why the scheme will not converge, if so."""
-    decay: tuple[float, ...] = (1.0,)
+    decay: tuple[float, ...] = field(default=(1.0,), repr=False)
     """At most this share of the error is left after 0, 1, … rounds; then `rate` takes over."""
 
     def rounds(self, tolerance: float = 1e-6) -> int | None:
@@ -61,6 +61,11 @@ class Tuning:
             return None
         more = math.log(tolerance / self.decay[-1]) / math.log(max(self.rate, 1e-300))
         return len(self.decay) - 1 + math.ceil(more)
+
+    def errors(self, rounds: int) -> Array:
+        """Return the most that is left of an error of size 1 after 0, 1, … `rounds` rounds."""
+        tail = self.decay[-1] * self.rate ** np.arange(1, rounds + 2 - len(self.decay))
+        return np.append(self.decay, tail)[: rounds + 1]
 
 
 def tune(
@@ -88,8 +93,9 @@ def tune_laplacian(
     if seed < 0:
         raise InputError(f"the seed must not be negative, but is {seed}")
     if scheme == "auto":
-        scheme = "matched" if exact_weights and laplacian.dense else "chebyshev"
-    _check_size(laplacian, scheme)
+        scheme = auto_scheme(laplacian, exact_weights)
+    if reason := size_problem(laplacian, scheme):
+        raise InputError(reason)
     q = np.zeros(len(laplacian.network.nodes))
     if not laplacian.size:
         return Tuning(scheme, q, Schedule(), 0.0, 0.0, None, 1.0, decay=(0.0,))
@@ -107,12 +113,21 @@ def tune_laplacian(
     )
 
 
-def _check_size(laplacian: Laplacian, scheme: str) -> None:
-    if scheme in MAX_ROWS and (laplacian.size > DENSE_NODES or laplacian.rows > MAX_ROWS[scheme]):
-        raise InputError(
-            f"scheme {scheme} takes at most {DENSE_NODES} free nodes and {MAX_ROWS[scheme]}"
-            f" unknowns, but the network has {laplacian.size} and {laplacian.rows}: use chebyshev"
-        )
+def auto_scheme(laplacian: Laplacian, exact_weights: bool = True) -> str:
+    """Return the fastest scheme that is cheap to compute for this network."""
+    return "matched" if exact_weights and laplacian.dense else "chebyshev"
+
+
+def size_problem(laplacian: Laplacian, scheme: str) -> str | None:
+    """Return why the network is too large for `scheme`, if it is."""
+    if scheme not in MAX_ROWS:
+        return None
+    if laplacian.size <= DENSE_NODES and laplacian.rows <= MAX_ROWS[scheme]:
+        return None
+    return (
+        f"scheme {scheme} takes at most {DENSE_NODES} free nodes and {MAX_ROWS[scheme]} unknowns,"
+        f" but the network has {laplacian.size} and {laplacian.rows}: use auto"
+    )
 
 
 def _gains(laplacian: Laplacian, scheme: str, seed: int, exact_weights: bool) -> Gains:
@@ -127,8 +142,8 @@ def _gains(laplacian: Laplacian, scheme: str, seed: int, exact_weights: bool) ->
         "random": lambda: gains.random(laplacian, seed),
         "greedy": lambda: deque(gains.greedy_search(laplacian, seed), maxlen=1)[0][0],
         "optimal": lambda: optimal(laplacian),
-        "chebyshev": lambda: gains.plain(laplacian).centred(),
-        "matched": lambda: gains.plain(laplacian).centred(),
+        "chebyshev": lambda: gains.eta(laplacian)._replace(parameter=None),
+        "matched": lambda: gains.eta(laplacian)._replace(parameter=None),
     }
     return choices[family]()
 
@@ -152,7 +167,7 @@ def _schedule(
 def _problem(scheme: str, ends: Ends, rate: float) -> str | None:
     if rate < _STALLED:
         return None
-    if scheme == "plain" and ends.high > 2 * _STALLED:
+    if scheme == "plain" and ends.low > 1e-13:
         return (
             "plain does not converge on a bipartite graph with no anchor: its two sides swap"
             " their errors every round. Use another scheme, such as auto, or anchor a node"
