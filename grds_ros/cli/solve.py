@@ -3,10 +3,13 @@
 import argparse
 
 from grds_ros.cli.main import warn
-from grds_ros.cli.options import add_problem_options, load_problem
+from grds_ros.cli.options import add_problem_options, check_output, load_problem
+from grds_ros.cli.progress import progress
 from grds_ros.cli.report import report
 from grds_ros.solver.quality import CRITICAL, Blunder, assess, check_assessable
 from grds_ros.solver.solve import solve
+
+_BLUNDERS_NAMED = 50
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -14,26 +17,43 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sigmas", action="store_true", help="add standard deviations, and name likely blunders"
     )
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the graph and the error by round (.png, .svg, .pdf)"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     problem = load_problem(args)
     if args.sigmas:
         check_assessable(problem)
-    solution = solve(
-        problem,
-        args.scheme,
-        tolerance=args.tolerance,
-        cold=args.cold,
-        rounds=args.rounds,
-        seed=args.seed,
-    )
-    if not args.sigmas:
+    if args.plot:
+        from grds_ros.cli import plot  # matplotlib is slow to import.
+
+        plot.check_plot_path(args.plot)
+        check_output(args.plot, args.file, args.anchors, args.output)
+    with progress("tuning") as show:
+        solution = solve(
+            problem,
+            args.scheme,
+            tolerance=args.tolerance,
+            cold=args.cold,
+            rounds=args.rounds,
+            seed=args.seed,
+            progress=lambda k, distance: show(f"round {k}, {distance:.1e} from the answer"),
+        )
+        show("sigmas")
+        quality = assess(problem) if args.sigmas else None
+        if args.plot:
+            show("drawing")
+            network = problem.network(solution.states)
+            plot.plot_errors(args.plot, network, {solution.scheme: solution.errors})
+    if quality is None:
         return report(solution, args)
-    quality = assess(problem)
     status = report(solution, args, quality.sigmas)
-    for blunder in quality.blunders:
+    for blunder in quality.blunders[:_BLUNDERS_NAMED]:
         warn(_describe(blunder, args))
+    if (more := len(quality.blunders) - _BLUNDERS_NAMED) > 0:
+        warn(f"{more} more readings misfit too: are the stated sigmas too small?")
     return status
 
 

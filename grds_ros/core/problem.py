@@ -64,13 +64,14 @@ class Problem:
             return f"reading {k + 1} ({rows[k].source!r} to {rows[k].target!r})"
 
         for k, row in enumerate(rows):
-            _check_shapes(space, row.value, row.covariance, where(k))
+            _check_size(space, row.value, where(k))
+        covariances = [_square(space, row.covariance, where(k)) for k, row in enumerate(rows)]
         problem = cls.from_arrays(
             space,
             [row.source for row in rows],
             [row.target for row in rows],
             np.array([np.ravel(row.value) for row in rows], dtype=float),
-            invert_covariances(np.array([row.covariance for row in rows], dtype=float), where),
+            invert_covariances(np.array(covariances), where),
             where,
         )
         return problem.with_anchors(anchors)
@@ -202,13 +203,20 @@ def _covariances(information: Array) -> Array:
     return pseudo_inverse(information) + IGNORED_VARIANCE * unit * unmeasured[..., None]
 
 
-def _check_shapes(space: Space, value: Array, covariance: Array | None, here: str) -> None:
+def _check_size(space: Space, value: Array, here: str) -> None:
     if np.size(value) != space.size:
         raise InputError(
             f"{here}: mixed dimensions: {np.size(value)} given, but a state has {space.size}"
         )
-    if covariance is not None and np.shape(covariance) != (space.dim, space.dim):
+
+
+def _square(space: Space, covariance: Array, here: str) -> Array:
+    """Return a covariance as a matrix. A single number is the variance of every axis."""
+    if np.size(covariance) == 1:
+        return np.diag(np.full(space.dim, np.ravel(covariance)[0], dtype=float))
+    if np.shape(covariance) != (space.dim, space.dim):
         raise InputError(f"{here}: the covariance must be {space.dim} by {space.dim}")
+    return np.asarray(covariance, dtype=float)
 
 
 def checked_values(space: Space, values: Array, where: Where) -> Array:
@@ -229,8 +237,9 @@ def checked_values(space: Space, values: Array, where: Where) -> Array:
 
 
 def _checked_anchor(space: Space, anchor: Anchor, here: str) -> tuple[Array, Array]:
-    _check_shapes(space, anchor.value, anchor.covariance, here)
+    _check_size(space, anchor.value, here)
     value = checked_values(space, np.array(anchor.value, float).reshape(1, -1), lambda _: here)[0]
     if anchor.covariance is None:
         return value, np.zeros((space.dim, space.dim))
-    return value, invert_covariances(np.array([anchor.covariance], float), lambda _: here)[0]
+    covariance = _square(space, anchor.covariance, here)
+    return value, invert_covariances(covariance[None], lambda _: here)[0]

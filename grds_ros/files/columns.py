@@ -33,8 +33,8 @@ ID = {"id": "node name station point robot camera anchor label nodeid nodename s
 READINGS = Layout(
     ENDS,
     {
-        "value": "val values measurement measured reading observation obs difference diff delta "
-        "offset dh deltah heightdifference heightdiff",
+        "value": "val values meas measurement measured reading observation obs difference diff "
+        "delta offset dh deltah heightdifference heightdiff",
         **{f"d{a}": f"{a} delta{a} diff{a}" for a in _AXES},
         **_SPREADS,
     },

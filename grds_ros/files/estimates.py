@@ -3,27 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from grds_ros.core.spaces import Array, Space
 from grds_ros.files.atomic import write_atomically
+from grds_ros.files.ids import guarded
 from grds_ros.files.text import PathLike
-
-_FORMULA = re.compile(r"'*\s*[=+\-@\t\r＝＋－＠]")
-
-
-def guarded(text: str) -> str:
-    """Return `text`, behind an apostrophe if a spreadsheet would take it for a formula.
-
-    >>> guarded("=1+1"), guarded("A")
-    ("'=1+1", 'A')
-    """
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def unguarded(text: str, nodes: Collection[str]) -> str:
-    """Return the node that `guarded` wrote as `text`, or else `text`."""
-    return text[1:] if text[1:] in nodes and guarded(text[1:]) == text else text
 
 
 def column_names(space: Space) -> tuple[list[str], list[str]]:

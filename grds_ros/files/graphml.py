@@ -1,5 +1,6 @@
 """Read GraphML as a stream, so that no entity is expanded and no tree is built."""
 
+import re
 from typing import NamedTuple
 from xml.parsers import expat
 
@@ -9,6 +10,7 @@ from grds_ros.core.errors import InputError
 from grds_ros.core.spaces import Array, Indices
 from grds_ros.files.numbers import parse_number
 from grds_ros.files.table import MAX_ID_LENGTH, MAX_LINES
+from grds_ros.files.text import decode
 
 MAX_DEPTH = 64
 
@@ -26,8 +28,11 @@ def parse_graphml(data: bytes, path: str) -> Graph:
     """Return a graph, weighted by the edge attribute "weight". Directions are ignored."""
     parser = expat.ParserCreate(namespace_separator=" ")
     reader = _Reader(parser)
+    # An editor that saves in another encoding leaves a declaration of UTF-8 as it was.
+    declared = re.match(rb"""<\?xml[^>]*encoding\s*=\s*["'](?!utf)""", data, re.IGNORECASE)
+    document = data if declared else decode(data, path)
     try:
-        parser.Parse(data, True)
+        parser.Parse(document, True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         raise InputError(f"{path}:{error.lineno}: not valid XML: {cause}") from None

@@ -10,9 +10,9 @@ from grds_ros.core.problem import Where, number_nodes
 from grds_ros.core.readings import MIN_VARIANCE
 from grds_ros.core.spaces import Array, Indices
 from grds_ros.files.columns import ID, READINGS
-from grds_ros.files.estimates import unguarded
 from grds_ros.files.graphml import parse_graphml
 from grds_ros.files.header import Layout
+from grds_ros.files.ids import finder
 from grds_ros.files.readings import problem_of
 from grds_ros.files.table import parse_table
 from grds_ros.files.text import PathLike, decode, read_bytes, read_text
@@ -31,20 +31,21 @@ def read_network(path: PathLike) -> Network:
     if set(table.numbers) - {"weight"}:
         return problem_of(table).network()
     weights = table.numbers.get("weight", np.ones(len(table.lines)))
+    table.warn_of_blanks(np.isnan(weights), "weight")
     nodes, edges = number_nodes(table.ids["from"], table.ids["to"])
     return _network(nodes, edges, np.nan_to_num(weights, nan=1.0), table.where)
 
 
 def read_gains(path: PathLike, nodes: Sequence[str]) -> Array:
     """Return the gains of a table `id,q`, in the order of `nodes`. Each node must have one."""
-    known = set(nodes)
+    known, find = set(nodes), finder(nodes)
     table = parse_table(read_text(path), str(path), _GAINS, known)
     if "q" not in table.numbers:
         raise table.header_error("no column is named 'q'")
     table.refuse(np.isnan(table.numbers["q"]), "'q' is missing")
     gains: dict[str, float] = {}
     for row, (text, q) in enumerate(zip(table.ids["id"], table.numbers["q"], strict=True)):
-        node = unguarded(text, known)
+        node = find(text)
         if node not in known:
             raise InputError(f"{table.where(row)}: {node!r} is not in the graph")
         if gains.setdefault(node, q) != q:

@@ -49,7 +49,7 @@ def find_header(lines: Sequence[str], layout: Layout, path: str) -> Header:
         for role, synonyms in {**layout.ids, **layout.numbers}.items()
         for name in (role, *synonyms.split())
     }
-    found: list[tuple[int, int, str, list[str]]] = []
+    found: list[tuple[tuple[int, int], int, str, list[str]]] = []
     for number, line in enumerate(lines[:MAX_LINES_ABOVE], 1):
         text = line[: 100 * MAX_COLUMNS].lstrip("#%/")
         for separator in _SEPARATORS:
@@ -57,13 +57,15 @@ def find_header(lines: Sequence[str], layout: Layout, path: str) -> Header:
             named = {roles.get(_name_and_unit(cell)[0], "") for cell in cells} - {""}
             prose = separator == " " and len(named) < len(cells) - 1
             if named >= set(layout.ids) and not prose:
-                found.append((len(named), number, separator, cells))
+                full = len(named) > len(layout.ids)
+                found.append(
+                    ((full + (full and text == line), len(named)), number, separator, cells)
+                )
         if found and number > found[0][1] + 20:
             break
     if not found:
         raise _no_header(lines, layout, path)
-    # A title such as "From A to B" may name some columns, but the header names more. Of a
-    # header and a comment that repeats it, the first serves.
+    # A title may name some columns too, and a header may be in a comment if there is no other.
     _, number, separator, cells = max(found, key=lambda candidate: candidate[0])
     return Header(number, separator, cells, _places(cells, roles, f"{path}:{number}"))
 

@@ -12,8 +12,9 @@ from grds_ros.core.se2 import SE2
 from grds_ros.core.se3 import SE3
 from grds_ros.core.spaces import Array
 from grds_ros.files.columns import ID
-from grds_ros.files.estimates import column_names, unguarded
+from grds_ros.files.estimates import column_names
 from grds_ros.files.header import Layout
+from grds_ros.files.ids import finder
 from grds_ros.files.table import Table, parse_table
 from grds_ros.files.text import PathLike, read_text
 
@@ -41,7 +42,7 @@ def read_pose_anchors(
     for name, column in zip(names, poses.T, strict=True):
         table.refuse(np.isnan(column), f"{name!r} is missing")
     poses, sigmas = checked_values(space, poses, table.where), _columns(table, sigma_names)
-    anchors = []
+    anchors, find = [], finder(nodes)
     for k, node in enumerate(table.ids["id"]):
         covariance = None
         if not np.isnan(sigmas[k]).all():
@@ -53,7 +54,7 @@ def read_pose_anchors(
             variances = np.zeros(6)
             variances[list(space.ros_axes)] = np.minimum(sigmas[k], MAX_VALUE) ** 2
             covariance = space.covariance_from_ros(poses[k], np.diag(variances))
-        anchors.append(Anchor(unguarded(node, nodes), poses[k], covariance))
+        anchors.append(Anchor(find(node), poses[k], covariance))
     return anchors, table.where
 
 

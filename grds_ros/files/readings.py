@@ -1,5 +1,6 @@
 """Read files of readings and of anchors."""
 
+import re
 import warnings
 from collections.abc import Collection
 
@@ -10,7 +11,7 @@ from grds_ros.core.problem import Problem, invert_covariances
 from grds_ros.core.readings import Anchor
 from grds_ros.core.spaces import Vector
 from grds_ros.files.columns import ANCHORS, READINGS, values_and_covariances
-from grds_ros.files.estimates import unguarded
+from grds_ros.files.ids import finder
 from grds_ros.files.numbers import parse_number
 from grds_ros.files.table import Table, parse_table
 from grds_ros.files.text import PathLike, read_text
@@ -36,20 +37,24 @@ def problem_of(table: Table) -> Problem:
         table.where,
         table.lines,
     )
-    if blank.any() and not blank.all():
-        others = f", as in {blank.sum() - 1} more rows" if blank.sum() > 1 else ""
-        here = table.where(int(blank.argmax()))
-        warnings.warn(f"{here}: sigma is blank and taken as 1{others}", stacklevel=2)
+    table.warn_of_blanks(blank, "sigma")
+    for title in table.header.cells if blank.all() else ():
+        if re.match("(?i)err|accuracy|precision|noise|rms|tolerance", title):
+            cause = f"the column {title!r} is ignored: name it 'sigma' if it is one"
+            warnings.warn(str(table.header_error(cause)), stacklevel=2)
     return problem
 
 
 def add_anchor_file(problem: Problem, path: PathLike) -> Problem:
     """Return `problem` with a file's anchors: soft where a row has sigmas, and otherwise fixed."""
-    nodes = set(problem.nodes)
-    table = parse_table(read_text(path), str(path), ANCHORS, nodes)
+    table = parse_table(read_text(path), str(path), ANCHORS, problem.nodes)
+    if {"value", "x", "y"} <= set(table.numbers):  # Such as heights beside map coordinates.
+        for name in "xyz" if problem.space.size == 1 else ["value"]:
+            table.numbers.pop(name, None)
+    find = finder(problem.nodes)
     values, covariances = values_and_covariances(table, "")
     anchors = [
-        Anchor(unguarded(node, nodes), value, None if np.isnan(covariance).all() else covariance)
+        Anchor(find(node), value, None if np.isnan(covariance).all() else covariance)
         for node, value, covariance in zip(table.ids["id"], values, covariances, strict=True)
     ]
     return problem.with_anchors(anchors, table.where)
@@ -69,4 +74,4 @@ def parse_fix(text: str, nodes: Collection[str]) -> Anchor:
         value = np.array([parse_number(number) for number in numbers.split(",")])
     except InputError as error:
         raise InputError(f"--fix {text}: {error}") from None
-    return Anchor(node if node in nodes else node.strip(), value)
+    return Anchor(node if node in nodes else finder(nodes)(node.strip()), value)

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import itertools
 import re
+import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ import numpy as np
 from grds_ros.core.errors import InputError
 from grds_ros.core.spaces import Array, Indices, Mask
 from grds_ros.files.header import Header, Layout, find_header, split_line
+from grds_ros.files.ids import unify
 from grds_ros.files.numbers import Notation, looks_like_number
 
 MAX_LINES = 5_000_000
@@ -40,6 +42,13 @@ class Table:
         if rows.any():
             raise InputError(f"{self.where(int(rows.argmax()))}: {cause}")
 
+    def warn_of_blanks(self, rows: Mask, name: str) -> None:
+        """Warn if only some rows leave out a number that is then taken as 1."""
+        if rows.any() and not rows.all():
+            others = f", as in {rows.sum() - 1} more rows" if rows.sum() > 1 else ""
+            here = self.where(int(rows.argmax()))
+            warnings.warn(f"{here}: {name} is blank and taken as 1{others}", stacklevel=2)
+
     def header_error(self, cause: str) -> InputError:
         """Return an error that names the header's line."""
         return InputError(f"{self.path}:{self.header.line}: {cause}")
@@ -60,8 +69,9 @@ def parse_table(text: str, path: str, layout: Layout, nodes: Collection[str] = (
     table = Table(path, header, numbers, {name: columns.pop(name) for name in layout.ids}, {})
     for name, ids in table.ids.items():
         lengths = np.fromiter(map(len, ids), np.intp, len(ids))
-        table.refuse(lengths == 0, f"{name!r} is missing")
+        table.refuse(lengths == 0, f"{name!r} is missing: a note needs a '#' before it")
         table.refuse(lengths > MAX_ID_LENGTH, f"an id is longer than {MAX_ID_LENGTH} characters")
+    unify(table.ids.values())
     table.numbers.update(_numbers(table, columns))
     return table
 

@@ -2,7 +2,9 @@
 
 import codecs
 import os
+import re
 import stat
+import warnings
 
 from grds_ros.core.errors import InputError
 
@@ -17,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_UNLIKE_WESTERN_TEXT = re.compile("[À-ÿ]{4}|[¡-¿]{2}|[À-ÿ][¡-¯¹¼-¾]|[a-z][¡-¬¹³¼-¿][a-z]")
 _BINARY = {
     b"PK\x03\x04": "a zip archive or a spreadsheet: save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document: save it as CSV",
@@ -58,7 +61,8 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         text = _decode_legacy(data, name, encoding, error.start)
     if "\x00" in text:
-        raise InputError(f"{name}: not a text file: it holds zero bytes")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"{name}:{line}: not text: it holds a zero byte")
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -85,6 +89,11 @@ def _decode_legacy(data: bytes, name: str, marked: str | None, start: int) -> st
     if multibyte >= len(data) - len(valid.encode()):
         raise InputError(f"{name}:{line}: UTF-8 is mixed with another encoding: save it as UTF-8")
     try:
-        return data.decode("cp1252")
+        text = data.decode("cp1252")
     except UnicodeDecodeError:
         raise InputError(f"{name}:{line}: unknown text encoding: save it as UTF-8") from None
+    if odd := _UNLIKE_WESTERN_TEXT.search(text):
+        line = text.count("\n", 0, odd.start()) + 1
+        cause = f"read as Windows-1252, which gives {odd[0]!r}: if that is wrong, save it as UTF-8"
+        warnings.warn(f"{name}:{line}: {cause}", stacklevel=2)
+    return text

@@ -34,7 +34,7 @@ class Central:
         except Unsolvable:
             left = math.inf
         self.states = self.centred(x.reshape(self.start.shape))
-        self.doubt = math.sqrt(problem.space.dim) * max(left, _rounding(self.states))
+        self.doubt = math.sqrt(problem.space.dim) * max(left, self._rounding(self.states))
 
     def centred(self, states: Array) -> Array:
         """Return `states`, with each unanchored part moved to a mean of zero."""
@@ -54,17 +54,16 @@ class Central:
             x[self.unknowns] += correction
             size = float(np.abs(correction).max())
             expected = size * min(size / before, 1.0) if count else size
-            if expected <= _rounding(x) or size > before / 2:
+            if expected <= self._rounding(x) or size > before / 2:
                 break
             before = size
         return expected
+
+    def _rounding(self, x: Array) -> float:
+        return float(np.spacing(max(np.abs(x).max(), np.abs(self.problem.values).max(initial=0))))
 
 
 def largest_norm(rows: Array) -> float:
     """Return the length of the longest row, or infinity if one holds NaN."""
     square = float(np.einsum("ij,ij->i", rows, rows).max())
     return math.inf if math.isnan(square) else math.sqrt(square)
-
-
-def _rounding(x: Array) -> float:
-    return float(np.spacing(np.abs(x).max()))

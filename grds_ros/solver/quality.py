@@ -130,7 +130,8 @@ def _snoop(
             removed.append(column / root)
             u, variances = u - u[worst] / root * removed[-1], variances - removed[-1] ** 2
             named &= variances <= floor
-        found += [(int(row), float(w[row])) for row in np.flatnonzero(named)]
+        rows = np.flatnonzero(named)
+        found += [(int(row), float(w[row])) for row in rows[np.argsort(-w[rows], kind="stable")]]
         if last:
             return found
 
