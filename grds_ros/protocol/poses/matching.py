@@ -1,0 +1,189 @@
+"""Hold each sighting until both devices' odometry at its stamp is known."""
+
+import secrets
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from grds_ros.core.poses import PoseSpace
+from grds_ros.core.readings import MAX_VALUE, Factor
+from grds_ros.core.spaces import Array
+from grds_ros.protocol.checks import check_numbers
+from grds_ros.protocol.clock import SteadyClock
+from grds_ros.protocol.messages import MAX_NEIGHBOURS
+from grds_ros.protocol.poses.motion import NO_MARKER, Motion, PeerMotion
+from grds_ros.protocol.poses.odometry import Odometry
+from grds_ros.protocol.poses.placed import Placed, place
+from grds_ros.protocol.poses.settings import PoseSettings
+from grds_ros.protocol.poses.sightings import Sighting, position_of, to_state
+from grds_ros.protocol.poses.track import FIXED, HISTORY, Place
+
+INITIAL_POSE = "initial pose"
+MAX_PENDING = 1000
+WAIT = 3.0
+"""Seconds for which a sighting waits for odometry."""
+SLACK = 0.1
+"""After half that wait, odometry from this many seconds earlier or later will do."""
+
+
+class _Pending(NamedTuple):
+    label: str
+    seen: Sighting | Factor
+    stamp: float | None
+    """0 is the time of the next tick, and None that of the newest odometry."""
+    absolute: bool
+    arrived: float
+
+
+class Matcher:
+    """Knows this device's odometry, its neighbours', and the landmarks."""
+
+    def __init__(
+        self, space: PoseSpace, settings: PoseSettings, on_new_era: Callable[[str], None]
+    ) -> None:
+        self.odometry = Odometry(space, settings)
+        self.landmarks: dict[str, Sighting] = {}
+        self.marker: tuple[float, ...] = NO_MARKER
+        self.era = float(secrets.randbits(40))
+        self.pending: list[_Pending] = []
+        self.unmatched = 0
+        self._space = space
+        self._moving = settings.moving
+        self._on_new_era = on_new_era
+        self._clock = SteadyClock(longest_step=WAIT / 2)
+        self._now: float | None = None
+        self._peers: dict[str, PeerMotion] = {}
+        self._unstamped: deque[Array] = deque(maxlen=1)
+
+    @property
+    def seconds(self) -> float:
+        """The time on a clock that never goes back."""
+        return self._clock.seconds
+
+    def add_odometry(self, pose: ArrayLike, stamp: float) -> None:
+        """Take odom←base. One with no stamp counts from the next tick."""
+        check_numbers("the stamp", [stamp], 1, MAX_VALUE)
+        state = to_state(self._space, pose)
+        if stamp:
+            self.odometry.add(stamp, state)
+        else:
+            self._unstamped.append(state)
+
+    def add(self, target: str, seen: Sighting | Factor, stamp: float) -> None:
+        """Take a sighting of a peer or a landmark."""
+        self._hold(_Pending(target, seen, stamp, False, self.seconds))
+
+    def add_absolute(self, source: str, seen: Sighting | Factor, stamp: float | None) -> None:
+        """Take the map's sighting of this device."""
+        self._hold(_Pending(source, seen, stamp, True, self.seconds))
+
+    def hear(self, peer: str, numbers: Sequence[float]) -> None:
+        """Take a neighbour's motion."""
+        motion = Motion.decode(self._space, numbers)
+        known = self._peers.pop(peer, None)
+        if known is None or not known.continues_with(motion):
+            self._on_new_era(peer)
+            known = PeerMotion(self._space, motion)
+        known.hear(motion, motion.now if self._now is None else self._now)
+        self._peers[peer] = known
+        if len(self._peers) > MAX_NEIGHBOURS:
+            longest_silent = next(iter(self._peers))
+            del self._peers[longest_silent]
+            self._on_new_era(longest_silent)
+
+    def motion(self, sure: bool) -> Motion:
+        """Return this device's own motion."""
+        if not self._moving:
+            return Motion(marker=self.marker)
+        variances, rows = self.odometry.track.variances, self.odometry.stretch()
+        return Motion(True, self.era, sure, self._now or 0.0, self.marker, variances, rows)
+
+    def drift(self, peer: str | None = None) -> Array | None:
+        """Return the drift until now of this device or of a peer, or None if it is fixed."""
+        if peer is None:
+            return self.odometry.track.drift if self._moving else None
+        return self._peers[peer].track.drift if self._peers[peer].latest.moving else None
+
+    def doubters(self) -> set[str]:
+        """Return the neighbours that doubt their own poses."""
+        return {peer for peer, known in self._peers.items() if not known.latest.sure}
+
+    def awaited(self) -> list[str]:
+        """Return the peers whose sightings are still waiting."""
+        return [each.label for each in self.pending if self._is_of_peer(each)]
+
+    def forget(self, peer: str | None) -> None:
+        """Drop the waiting sightings of one peer, or all."""
+        self.pending = [
+            each for each in self.pending if each.stamp is None or peer not in (None, each.label)
+        ]
+
+    def match(self, now: float) -> Iterator[tuple[str | None, Placed]]:
+        """Yield the readings that can now be made, each with its peer, or None for the map."""
+        self._clock.advance(now)
+        self._now = now
+        if self._unstamped:
+            self.odometry.add(now, self._unstamped.pop())
+        pending, self.pending = self.pending, []
+        for each in pending:
+            each = each._replace(stamp=now) if each.stamp == 0 else each
+            if reading := self._place(each, now):
+                yield each.label if self._is_of_peer(each) else None, reading
+            elif self._can_wait(each):
+                self.pending.append(each)
+            else:
+                self.unmatched += 1
+
+    def _hold(self, sighting: _Pending) -> None:
+        check_numbers("the stamp", [sighting.stamp or 0.0], 1, MAX_VALUE)
+        if not sighting.seen.information.any():
+            return
+        if len(self.pending) >= MAX_PENDING:
+            labels = Counter(each.label for each in self.pending)
+            busiest = labels.most_common(1)[0][0]
+            del self.pending[[each.label for each in self.pending].index(busiest)]
+            self.unmatched += 1
+        self.pending.append(sighting)
+
+    def _is_of_peer(self, sighting: _Pending) -> bool:
+        return not sighting.absolute and sighting.label not in self.landmarks
+
+    def _can_wait(self, sighting: _Pending) -> bool:
+        """A fixed device's sighting stays true, so it waits for its peer for however long."""
+        if sighting.stamp is None or (not self._moving and sighting.label not in self._peers):
+            return True
+        return self.seconds - sighting.arrived <= WAIT
+
+    def _place(self, sighting: _Pending, now: float) -> Placed | None:
+        label, seen, stamp, absolute, arrived = sighting
+        stamp = self.odometry.stamp if stamp is None else stamp
+        slack = SLACK if self.seconds - arrived > WAIT / 2 or sighting.stamp is None else 0.0
+        own = self.odometry.track.at(stamp, slack) if self._moving else FIXED
+        if own is None:
+            return None
+        other: Place | None = FIXED
+        if not absolute and label in self.landmarks and isinstance(seen, Sighting):
+            seen = _of_landmark(seen, self.landmarks[label])
+        elif not absolute:
+            if label not in self._peers:
+                return None
+            other = self._peers[label].at(stamp, slack)
+            if isinstance(seen, Sighting) and seen.marker is None:
+                seen = seen._replace(marker=self._peers[label].marker)
+        if other is None:
+            return None
+        moves = own.pose is not None or other.pose is not None
+        time = self.seconds - (min(max(now - stamp, -HISTORY), HISTORY) if moves else 0.0)
+        places = (other, own) if absolute else (own, other)
+        return place(
+            self._space, seen, places, label, time, absolute or label not in self.landmarks
+        )
+
+
+def _of_landmark(seen: Sighting, landmark: Sighting) -> Sighting:
+    """A landmark is a marker on the map."""
+    if seen.is_pose and not landmark.is_pose:
+        seen = position_of(seen)
+    return seen._replace(marker=landmark.value)

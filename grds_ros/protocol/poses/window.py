@@ -1,0 +1,130 @@
+"""The readings of one link, or of the map: which to keep, and when to fit them anew."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from grds_ros.core.loss import REJECTED_BELOW
+from grds_ros.core.poses import PoseSpace
+from grds_ros.core.readings import Factor
+from grds_ros.core.spaces import Array
+from grds_ros.protocol.poses.condense import Drifts, Fit, condense
+from grds_ros.protocol.poses.placed import Placed, align
+from grds_ros.protocol.poses.settings import PoseSettings
+
+CAPACITY = 20
+"""How many readings are held where an end moves."""
+LONG_GAP = 60.0
+"""Seconds after which a target's readings no longer stand in for each other."""
+FIXED_SLACK = (0.01, 0.01)
+MOVING_SLACK = (0.5, 0.1)
+"""The estimate may move by this Mahalanobis distance, and turn by this angle, before a new fit."""
+
+
+class Window:
+    """Holds readings of Z = source⁻¹·target, in order of time."""
+
+    def __init__(self, space: PoseSpace, settings: PoseSettings) -> None:
+        self.readings: list[Placed] = []
+        self.rejected: list[str] = []
+        """The targets whose newest reading the last fit rejected."""
+        self._space = space
+        self._settings = settings
+        self._fit: Fit | None = None
+        self._factor = Factor(space.identity(), np.zeros((space.dim, space.dim)))
+        self._drifts = Drifts()
+
+    def add(self, reading: Placed) -> None:
+        """Hold a reading, and drop the one that is needed least if there are too many."""
+        readings = self.readings
+        if reading.moves:
+            readings.append(reading)
+            readings.sort(key=lambda held: held.time)
+            if len(readings) > CAPACITY:
+                del readings[self._most_redundant()]
+        else:
+            alike = [index for index, held in enumerate(readings) if held.label == reading.label]
+            readings.append(reading)
+            if len(alike) >= self._settings.window and _same(readings.pop(alike[0]), reading):
+                return
+        self._fit = None
+
+    def keep(self, wanted: Callable[[Placed], bool]) -> None:
+        """Drop the readings that are not wanted."""
+        kept = list(filter(wanted, self.readings))
+        if len(kept) < len(self.readings):
+            self.readings, self._fit = kept, None
+
+    def newest(self) -> dict[str, Placed]:
+        """Return each target's newest reading."""
+        return {reading.label: reading for reading in self.readings}
+
+    def factor(self, z: Array | None, drifts: Drifts) -> Factor:
+        """Return the factor at the estimate `z`: the same object, while little has changed."""
+        if self._fit is None or (z is not None and self._is_far(self._fit, z)):
+            self._fit = self._refit(z, drifts)
+        elif drifts.source is self._drifts.source and drifts.target is self._drifts.target:
+            return self._factor
+        self._factor, self._drifts = self._fit.factor(drifts), drifts
+        return self._factor
+
+    def drop_contradicted(self, patience: float) -> None:
+        """Once all readings for `patience` seconds are rejected, drop those from before them."""
+        if self._fit is not None and self.rejected:
+            accepted = np.flatnonzero(self._fit.weights >= REJECTED_BELOW)
+            run = self.readings[accepted[-1] + 1 :] if accepted.size else []
+            if len(run) > 2 and run[-1].time - run[0].time > patience:
+                self.readings, self._fit = run, None
+
+    def _refit(self, z: Array | None, drifts: Drifts) -> Fit:
+        robust = self._settings.robust and z is not None
+        fit = condense(
+            self._space, self.readings, self._guess() if z is None else z, drifts, robust
+        )
+        weights = dict(
+            zip((each.label for each in self.readings), fit.weights.tolist(), strict=True)
+        )
+        self.rejected = [label for label, weight in weights.items() if weight < REJECTED_BELOW]
+        return fit
+
+    def _guess(self) -> Array:
+        """Return the newest whole pose, or else the best alignment of the points."""
+        for reading in reversed(self.readings):
+            if reading.is_pose:
+                return reading.value
+        pairs = np.array([reading.value for reading in self.readings])
+        return align(self._space, pairs[:, 0], pairs[:, 1])
+
+    def _is_far(self, fit: Fit, z: Array) -> bool:
+        readings = self.readings
+        if len(readings) == 1 and readings[0].is_pose and not self._settings.robust:
+            return False
+        distance, angle = MOVING_SLACK if readings[-1].moves else FIXED_SLACK
+        step = self._space.local(fit.z, z)
+        turn = math.hypot(*step[self._space.axes :].tolist())
+        return bool(turn > angle or step @ fit.information @ step > distance**2)
+
+    def _most_redundant(self) -> int:
+        """Return the reading that leaves the smallest gap among its target's, for its age.
+
+        So readings thin out with age, and a few of them span a long path.
+        """
+        readings, now = self.readings, self.readings[-1].time
+        gaps = [LONG_GAP] * len(readings)
+        before: dict[str, tuple[int, float]] = {}
+        for index, reading in enumerate(readings):
+            gap = math.inf
+            if reading.label in before:
+                last, earlier_gap = before[reading.label]
+                gap = reading.time - readings[last].time
+                gaps[last] = min(earlier_gap + gap, 3 * gap, LONG_GAP)
+            before[reading.label] = index, gap
+        return min(range(len(gaps) - 1), key=lambda k: gaps[k] / (1 + now - readings[k].time))
+
+
+def _same(one: Placed, other: Placed) -> bool:
+    return (
+        one.value.tobytes() == other.value.tobytes()
+        and one.information.tobytes() == other.information.tobytes()
+    )
