@@ -23,6 +23,8 @@ ROS_WHEELS = {  # name: (Kilted, Jazzy)
     "visualization-msgs": ("5.5.1", "5.3.6"),
     # To build the messages:
     "ament-cmake": ("2.7.3", "2.5.4"),
+    "ament-cmake-gmock": (None, "2.5.4"),
+    "ament-cmake-gtest": (None, "2.5.4"),
     "ament-cmake-include-directories": ("2.7.3", "2.5.4"),
     "ament-cmake-pytest": ("2.7.3", "2.5.4"),
     "ament-cmake-python": ("2.7.3", "2.5.4"),
