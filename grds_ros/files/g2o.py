@@ -58,9 +58,14 @@ class _Records:
             raise InputError(f"{self.where(-1)}: {word!r:.40} is not a number{hint}") from None
 
 
+def named_g2o(path: str) -> bool:
+    """Return whether a file's name says that it is g2o."""
+    return path.lower().endswith(".g2o")
+
+
 def is_g2o(text: str, path: str) -> bool:
     """Tell a pose graph from a table, by its file's name or else by its first line."""
-    if path.lower().endswith(".g2o"):
+    if named_g2o(path):
         return True
     first = re.search(r"^[ \t]*([^#\s].*)", text, re.MULTILINE)
     return bool(first and re.match(r"(EDGE|VERTEX|PARAMS)_SE[23]\S*\s|FIX\s+\d", first[1]))
