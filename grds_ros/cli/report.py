@@ -4,12 +4,11 @@ import argparse
 import json
 import math
 import sys
-import unicodedata
-from collections.abc import Sequence
 
 import numpy as np
 
 from grds_ros.cli.main import printable, warn
+from grds_ros.cli.table import flush_left, flush_right
 from grds_ros.core.problem import Problem
 from grds_ros.core.spaces import Array
 from grds_ros.files.estimates import column_names, write_estimates
@@ -70,24 +69,8 @@ def _table(solution: Solution, sigmas: Array | None, tolerance: float) -> str:
     kinds = np.where(problem.fixed, "fixed", np.where(problem.anchored, "soft", ""))
     ids = ["id", *map(printable, problem.nodes)]
     anchors = ["anchor" if problem.anchored.any() else "", *kinds.tolist()]
-    rows = zip(_left(ids), *map(_right, columns), anchors, strict=True)
+    rows = zip(flush_left(ids), *map(flush_right, columns), anchors, strict=True)
     return "\n".join("  ".join(row).rstrip() for row in rows)
-
-
-def _left(cells: Sequence[str]) -> list[str]:
-    widths = [len(cell) if cell.isascii() else sum(map(_width, cell)) for cell in cells]
-    widest = min(max(widths), 40)
-    return [cell + " " * (widest - width) for cell, width in zip(cells, widths, strict=True)]
-
-
-def _width(character: str) -> int:
-    wide = unicodedata.east_asian_width(character) in "WF"
-    return 0 if unicodedata.combining(character) else 1 + wide
-
-
-def _right(cells: Sequence[str]) -> list[str]:
-    widest = max(map(len, cells))
-    return [cell.rjust(widest) for cell in cells]
 
 
 def _summary(solution: Solution, asked: str) -> str:

@@ -64,12 +64,17 @@ def run_nodes(
     children: list[Child] = []
     with handling(signal.SIGTERM, _exit_on_signal), private_domain() as domain:
         try:
-            for group in pack(specs, _cores(), _memory()):
+            for group in pack_for_this_machine(specs):
                 children.append(Child(group, _start(group, log_level, log)))
             yield Processes(domain, children)
         finally:
             with handling(signal.SIGINT, signal.SIG_IGN), handling(signal.SIGTERM, signal.SIG_IGN):
                 _stop([child.process for child in children])
+
+
+def pack_for_this_machine(specs: Sequence[NodeSpec]) -> list[list[NodeSpec]]:
+    """Return `pack` for this machine's cores and memory."""
+    return pack(specs, _cores(), _memory())
 
 
 def pack(specs: Sequence[NodeSpec], cores: int, memory: float) -> list[list[NodeSpec]]:

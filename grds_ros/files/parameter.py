@@ -38,14 +38,21 @@ class Parameter:
 
     def read(self, node: Node) -> Any:
         """Return the value of a YAML node, or raise InputError with its file and line."""
-        if node.is_null:
-            return self.default
-        listed = isinstance(node.value, list)
-        raw = [item.text() for item in node.sequence()] if listed else node.text()
+        raw = self._raw(node)
         try:
             return self.parse(raw)
         except InputError as error:
             raise InputError(f"{node.path}:{node.line}: {error}") from None
+
+    def convert(self, node: Node) -> Value:
+        """Return the value of a YAML node in this parameter's type, but not yet checked."""
+        return self.kind(self._raw(node))
+
+    def _raw(self, node: Node) -> object:
+        if node.is_null:
+            return self.default
+        listed = isinstance(node.value, list)
+        return [item.text() for item in node.sequence()] if listed else node.text()
 
 
 Table = Mapping[str, Parameter]

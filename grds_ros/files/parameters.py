@@ -1,5 +1,7 @@
 """The parameters of the estimator, the supervisor and the simulated sensors."""
 
+from functools import partial
+
 import numpy as np
 
 from grds_ros.core.errors import InputError
@@ -96,11 +98,27 @@ ESTIMATOR = table(
     Parameter("map_frame", text, "map", "The frame_id of the estimate."),
 )
 
+_planned = partial(Parameter, live=True)
+_COUNT = within(0, 2**53)
+
+EPOCH = table(
+    _planned("epoch", whole, 0, "The number of the last epoch.", _COUNT),
+    _planned("epoch_revision", whole, 0,
+             "The revision of the node's links and weights that the epoch is for.", _COUNT),
+    _planned("epoch_hops", whole, 0, "At least the diameter of the node's part.", _COUNT),
+    _planned("epoch_cold", flag, False, "Whether free nodes start the epoch from zero."),
+    _planned("epoch_rounds", whole, -1, "The round at which to stop, or -1."),
+    _planned("schedule_a", numbers, [], "The step factors of the first rounds."),
+    _planned("schedule_b", numbers, [], "The momentum factors of the first rounds."),
+    _planned("schedule_omega", number, 1.0, "The step factor of all later rounds."),
+)
+"""The estimator's parameters that a supervisor sets, together with q, in one call."""
+
 SUPERVISOR = table(
     _FLEET,
     Parameter("scheme", text, "auto", "How the gains are chosen.", one_of(*SCHEMES), live=True),
     Parameter("seed", whole, 0,
-              "The seed of the random and greedy schemes.", within(0, 2**53), live=True),
+              "The seed of the random and greedy schemes.", _COUNT, live=True),
     Parameter("tolerance", number, 1e-6,
               "The fleet has converged when no node can be further than this from the"
               " least-squares answer.", within(0, 1e15), live=True),
@@ -123,7 +141,7 @@ SIMULATION = table(
     Parameter("samples", whole, 1,
               "How many readings of each neighbour are drawn, and then repeated."
               " 0 draws new ones for ever.", within(0, MAX_WINDOW)),
-    Parameter("seed", whole, 0, "The seed of the noise.", within(0, 2**53)),
+    Parameter("seed", whole, 0, "The seed of the noise.", _COUNT),
 )
 # fmt: on
 

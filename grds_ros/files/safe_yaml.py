@@ -26,7 +26,7 @@ MAX_VALUES = 500_000
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _CORE_TAGS = {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")
-}
+} | {"tag:yaml.org,2002:python/tuple"}  # How launch_ros writes a list. It stays a list.
 
 
 @dataclass(frozen=True)

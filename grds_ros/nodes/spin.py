@@ -2,11 +2,14 @@
 
 import signal
 import sys
+import tempfile
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 
 from rclpy.node import Node
 
 from grds_ros.core.errors import InputError
+from grds_ros.nodes.arguments import strict_arguments
 from grds_ros.nodes.session import ros_session
 
 
@@ -19,7 +22,11 @@ def spin(*creators: Callable[..., Node], args: Sequence[str] | None = None) -> N
     # `ros2 launch` send theirs, must not spoil the exit.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
-        with ros_session(args or sys.argv) as session:
+        with ExitStack() as stack:
+            with tempfile.TemporaryDirectory() as folder:
+                session = stack.enter_context(
+                    ros_session(strict_arguments(args or sys.argv, folder))
+                )
             for create in creators:
                 session.add(create)
             session.spin()

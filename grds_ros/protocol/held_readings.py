@@ -56,8 +56,6 @@ class HeldReadings(Sensing):
 
     def add(self, peer: str, factor: Factor, stamp: float = 0.0) -> None:
         """Hold a reading. One that repeats a held one's value and non-zero stamp counts once."""
-        if not factor.information.any():
-            return
         held = self._held.setdefault(peer, OrderedDict())
         self._added_at[peer] = self._clock.seconds
         key = (stamp, factor.value.tobytes(), factor.information.tobytes()) if stamp else object()

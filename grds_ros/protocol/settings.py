@@ -10,7 +10,7 @@ MIN_SAFE_Q = 0.05
 
 @dataclass(eq=False)
 class Settings:
-    """See the estimator node's parameters of the same names. Only `q` and `tolerance` may change."""
+    """Named as the estimator node's parameters. Only `q` and `tolerance` may change."""
 
     id: str
     space: Space

@@ -2,9 +2,9 @@
 
 import math
 import secrets
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from grds_ros.protocol.messages import MAX_EPOCH, FleetStatus, Plan, Status
 from grds_ros.protocol.model import Shape, check_status, error_bound, network_of, split
 from grds_ros.tuning.schemes import Tuning, tune
 
+PERIOD = 0.25
 MAX_MEMBERS = 10_000
 SILENCE = 10.0
 """Seconds after which a silent node is no longer a member."""
@@ -38,6 +39,15 @@ class Policy:
     cold: bool = False
     rounds: int | None = None
     allowed_peers: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "Policy":
+        """Return the policy that the node's parameters describe."""
+        return cls(
+            rounds=None if values["rounds"] < 0 else values["rounds"],
+            allowed_peers=frozenset(values["allowed_peers"]),
+            **{name: values[name] for name in ("scheme", "seed", "tolerance", "settle", "cold")},
+        )
 
 
 class Order(NamedTuple):

@@ -19,7 +19,7 @@ from grds_ros.protocol.messages import MAX_NEIGHBOURS
 
 
 def sweeps(fleet: Fleet) -> Iterator[list[Reading]]:
-    """Yield, without end, one noisy reading for each `sees` of the fleet file.
+    """Return endless sweeps: one noisy reading for each `sees` of the fleet file.
 
     A node with no `truth` is where its anchor says, or else at the origin.
     """
@@ -35,9 +35,12 @@ def sweeps(fleet: Fleet) -> Iterator[list[Reading]]:
     sigma = np.broadcast_to(fleet.simulation["sigma"], space.dim)
     covariance = np.diag(sigma**2)
     rng = np.random.default_rng(fleet.simulation["seed"])
-    while True:
+
+    def sweep() -> list[Reading]:
         values = space.retract(exact, sigma * rng.standard_normal((len(pairs), space.dim)))
-        yield [Reading(a, b, z, covariance) for (a, b), z in zip(pairs, values, strict=True)]
+        return [Reading(a, b, z, covariance) for (a, b), z in zip(pairs, values, strict=True)]
+
+    return (sweep() for _ in itertools.count())
 
 
 def fleet_problem(fleet: Fleet) -> Problem:

@@ -13,13 +13,13 @@ from grds_ros.core.readings import Factor
 from grds_ros.core.spaces import Array
 from grds_ros.protocol.agent import Agent, Output
 from grds_ros.protocol.held_readings import MAX_WINDOW, HeldReadings
-from grds_ros.protocol.messages import MAX_NEIGHBOURS, FleetStatus, Plan
+from grds_ros.protocol.messages import MAX_NEIGHBOURS, FleetStatus, Plan, Status
 from grds_ros.protocol.settings import Settings
-from grds_ros.protocol.supervisor import Policy, Supervisor
+from grds_ros.protocol.supervisor import PERIOD, Policy, Supervisor
 from grds_ros.sim.radio import Faults, Radio
 
 TICK = 0.05
-SUPERVISOR_TICKS = 5
+SUPERVISOR_TICKS = round(PERIOD / TICK)
 
 
 @dataclass
@@ -31,6 +31,7 @@ class Host:
     """It ticks once in so many of the world's ticks."""
     clock_offset: float = 0.0
     frozen: bool = False
+    output: Output | None = None
     listening: set[str] = field(default_factory=set)
 
 
@@ -52,8 +53,7 @@ class World:
         self.reports: dict[int, FleetStatus] = {}
         self.ticks = 0
         self.now = 0.0
-        self.sent: dict[str, Output] = {}
-        """Each node's latest output."""
+        self.statuses: dict[str, Status] = {}
         self._settings = {"max_neighbours": MAX_NEIGHBOURS, **settings}
         self._boots = random.Random(seed)
         self._place = {name: index for index, name in enumerate(problem.nodes)}
@@ -114,7 +114,7 @@ class World:
         self.now += TICK
 
     def _tick_node(self, name: str, host: Host) -> None:
-        output = self.sent[name] = host.agent.tick(self.now + host.clock_offset)
+        output = host.output = host.agent.tick(self.now + host.clock_offset)
         host.listening = set(host.agent.peers.listening())
         for listener, other in self.hosts.items():
             if name in other.listening:
@@ -122,6 +122,7 @@ class World:
         for peer in output.calls:
             self._send(name, peer, "hello", name)
         if output.status:
+            self.statuses[name] = output.status
             for number, supervisor in self.supervisors.items():
                 self.radio.send(name, self.base(number), supervisor.receive, output.status)
 

@@ -1,0 +1,95 @@
+"""`grds demo`: a small fleet of processes, with simulated sensors and a supervisor."""
+
+import argparse
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+
+from grds_ros.cli.report import report
+from grds_ros.core.errors import InputError
+from grds_ros.environment.availability import why_no_ros
+from grds_ros.environment.share import share_folder
+from grds_ros.files.fleet import Fleet, read_fleet
+from grds_ros.protocol.supervisor import Policy
+from grds_ros.sim.fleet_problem import fleet_problem
+from grds_ros.sim.radio import Faults
+from grds_ros.sim.referee import Referee
+from grds_ros.sim.script import simulate
+from grds_ros.solver.solution import Solution
+
+EXAMPLES = ("positions", "clocks", "small_world")
+PROGRESS_PERIOD = 0.5
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "fleet",
+        metavar="FLEET",
+        nargs="?",
+        default=EXAMPLES[0],
+        help=f"a fleet file, or an example: {', '.join(EXAMPLES)} (default: %(default)s)",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+
+def run(args: argparse.Namespace) -> int:
+    fleet = read_fleet(_find(args.fleet))
+    policy = Policy.of(fleet.supervisor)
+    solution = _estimate(fleet, policy, _progress_lines())
+    if not args.json:
+        shown = {
+            "json": False,
+            "output": None,
+            "tolerance": policy.tolerance,
+            "scheme": policy.scheme,
+        }
+        return report(solution, argparse.Namespace(**shown))
+    document = {
+        "estimates": solution.estimates,
+        "rounds": solution.rounds,
+        "converged": solution.converged,
+        "rate": solution.rate if solution.rate <= 1 else None,
+        "error": solution.distance,
+    }
+    print(json.dumps(document))
+    return 0 if solution.converged else 1
+
+
+def _find(name: str) -> str:
+    if name in EXAMPLES:
+        return str(share_folder("config") / f"{name}.yaml")
+    if not os.path.exists(name):
+        raise InputError(f"{name}: no such file, and not one of {', '.join(EXAMPLES)}")
+    return name
+
+
+def _estimate(fleet: Fleet, policy: Policy, show: Callable[[str], None]) -> Solution:
+    problem, samples = fleet_problem(fleet), fleet.simulation["samples"]
+    for member in fleet.members.values():
+        averaged = member.parameters["repeated_readings"] == "average"
+        if not 0 < samples <= (member.parameters["window"] if averaged else 1):
+            raise InputError(
+                f"{fleet.path}: samples: the answer of {member.id!r} would never stand still:"
+                " set it to 1, or average at least that many readings"
+            )
+    if reason := why_no_ros():
+        print(f"{reason}. Running the same agents in one process.", file=sys.stderr)
+        return simulate(problem, policy, Faults(), show=show)[0]
+    from grds_ros.nodes.trial import run_fleet
+
+    return run_fleet(fleet, Referee(problem, policy, lockstep_only=False), None, show)
+
+
+def _progress_lines() -> Callable[[str], None]:
+    """Return a function that prints news on standard error, but not too often."""
+    last, last_at = "", 0.0
+
+    def show(text: str) -> None:
+        nonlocal last, last_at
+        if text != last and time.monotonic() - last_at >= PROGRESS_PERIOD:
+            last, last_at = text, time.monotonic()
+            print(text, file=sys.stderr, flush=True)
+
+    return show

@@ -1,0 +1,55 @@
+"""`grds run`: one estimator node for each id in a file of readings."""
+
+import argparse
+
+from grds_ros.cli.options import add_problem_options, load_problem
+from grds_ros.cli.progress import progress
+from grds_ros.cli.report import report
+from grds_ros.core.errors import InputError
+from grds_ros.core.problem import Problem
+from grds_ros.environment.availability import SetupError, why_no_ros
+from grds_ros.protocol.supervisor import Policy
+from grds_ros.sim.fleet_problem import check_live_limits, problem_fleet
+from grds_ros.sim.referee import Referee
+
+MAX_NODES = 300
+MESSAGES_A_SECOND = 3000
+"""What one core handles with ease. The rate is chosen to stay under it."""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_problem_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    problem = load_problem(args)
+    if len(problem.nodes) > MAX_NODES:
+        raise InputError(
+            f"{args.file}: {len(problem.nodes)} nodes are more than the {MAX_NODES} that one"
+            " machine can run: use `grds simulate` or `grds solve`"
+        )
+    check_live_limits(problem, args.file)
+    if reason := why_no_ros():
+        raise SetupError(f"{reason}. `grds simulate` runs the same agents without it")
+    from grds_ros.nodes.trial import run_fleet
+
+    policy, rate = policy_of(args), _rate(problem)
+    lockstep_only = problem.space.linear
+    estimator = {"rate": rate, "timeout": max(10.0, 20 / rate), "wait_for_epoch": lockstep_only}
+    supervisor = {name: getattr(args, name) for name in ("scheme", "seed", "tolerance", "cold")}
+    supervisor["rounds"] = -1 if args.rounds is None else args.rounds
+    fleet = problem_fleet(problem, estimator, supervisor)
+    referee = Referee(problem, policy, lockstep_only)
+    with progress() as show:
+        solution = run_fleet(fleet, referee, list(problem.readings()), show)
+    return report(solution, args)
+
+
+def policy_of(args: argparse.Namespace) -> Policy:
+    """Return the supervisor's policy for the shared options."""
+    return Policy(args.scheme, args.seed, args.tolerance, cold=args.cold, rounds=args.rounds)
+
+
+def _rate(problem: Problem) -> float:
+    links = len({frozenset(pair) for pair in problem.edges.tolist()})
+    return min(50.0, MESSAGES_A_SECOND / (4 * len(problem.nodes) + 2 * links))

@@ -1,0 +1,68 @@
+"""What the launch files share: from a fleet file to launch actions."""
+
+import json
+import os
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch_ros.actions import Node
+
+from grds_ros.environment.processes import pack_for_this_machine
+from grds_ros.environment.share import share_folder
+from grds_ros.files.fleet import Fleet, read_fleet
+from grds_ros.files.node_spec import NodeSpec
+from grds_ros.files.parameter import Parameter, Values, flag, text
+from launch import Action, LaunchContext, LaunchDescription
+
+USE_SIM_TIME = Parameter("use_sim_time", flag, False, "Follow /clock instead of the wall clock.")
+
+
+def fleet_description(
+    choose: Callable[[Fleet, Values], list[NodeSpec]],
+    *options: Parameter,
+    example: str | None = None,
+) -> LaunchDescription:
+    """Describe the nodes that `choose` picks, given the fleet and the values of `options`.
+
+    The argument `fleet` defaults to the `example` in config/. An empty default means required.
+    """
+    default = str(share_folder("config") / example) if example else ""
+    arguments = [Parameter("fleet", text, default, "The fleet file."), *options, USE_SIM_TIME]
+
+    def start(context: LaunchContext) -> list[Action]:
+        values = {row.name: row.parse(context.launch_configurations[row.name]) for row in arguments}
+        specs = choose(read_fleet(os.path.expanduser(values["fleet"])), values)
+        return node_actions(specs, use_sim_time=values["use_sim_time"])
+
+    declarations = [
+        DeclareLaunchArgument(
+            row.name, default_value=str(row.default) or None, description=row.description
+        )
+        for row in arguments
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=start)])
+
+
+def node_actions(specs: Sequence[NodeSpec], *, use_sim_time: bool) -> list[Action]:
+    """Start each node in a process, or pack them if they are too many for localhost discovery."""
+    if use_sim_time:
+        specs = [replace(s, parameters={**s.parameters, "use_sim_time": True}) for s in specs]
+    return [_action(group) for group in pack_for_this_machine(specs)]
+
+
+def _action(group: list[NodeSpec]) -> Action:
+    if len(group) > 1:
+        nodes = [json.dumps(vars(spec)) for spec in group]
+        command = [sys.executable, "-m", "grds_ros.nodes.launched_group", *nodes]
+        return ExecuteProcess(cmd=command, name="nodes", output="screen")
+    spec = group[0]
+    return Node(
+        package="grds_ros",
+        executable=spec.executable,
+        name=spec.name,
+        namespace=spec.namespace,
+        parameters=[dict(spec.parameters)] if spec.parameters else None,
+        output="screen",
+    )

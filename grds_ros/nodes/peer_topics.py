@@ -1,0 +1,72 @@
+"""The topics between an estimator and its neighbours."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+from rclpy.node import Node
+from std_msgs.msg import String
+
+from grds_ros.files.names import node_status_topic, peer_topic
+from grds_ros.msg import Broadcast, Status
+from grds_ros.nodes.reporter import Reporter
+from grds_ros.nodes.wire import best_effort, from_ros, to_ros
+from grds_ros.protocol.agent import Agent, Output
+
+
+class PeerTopics:
+    """Subscribes to the neighbours' broadcasts, and to nobody else's.
+
+    A node that is measured may not see who measures it. It learns that from a hello.
+    """
+
+    def __init__(self, node: Node, agent: Agent, fleet: str, reporter: Reporter) -> None:
+        self._node = node
+        self._agent = agent
+        self._fleet = fleet
+        self._id = agent.settings.id
+        self._subscriptions: dict[str, Any] = {}
+        self._hellos: dict[str, Any] = {}
+        self._has_namesake = False
+        self._broadcasts = reporter.publisher(
+            Broadcast, peer_topic(fleet, self._id, "broadcast"), best_effort(1)
+        )
+        self._statuses = node.create_publisher(Status, node_status_topic(fleet), best_effort(1))
+        node.create_subscription(
+            String,
+            peer_topic(fleet, self._id, "hello"),
+            lambda hello: agent.hello(hello.data),
+            best_effort(agent.settings.max_neighbours),
+        )
+
+    def send(self, output: Output) -> None:
+        """Publish a tick's messages, and follow the agent's choice of peers."""
+        self._broadcasts.publish(to_ros(output.broadcast))
+        if output.status:
+            self._statuses.publish(to_ros(output.status))
+            # A second publisher may be only this node's last life, so listen before warning.
+            self._has_namesake = self._node.count_publishers(self._broadcasts.topic_name) > 1
+        listening = self._agent.peers.listening() + [self._id] * self._has_namesake
+        _keep(self._subscriptions, listening, self._node.destroy_subscription)
+        _keep(self._hellos, listening, self._node.destroy_publisher)
+        for peer in listening:
+            if peer not in self._subscriptions:
+                self._subscriptions[peer] = self._node.create_subscription(
+                    Broadcast,
+                    peer_topic(self._fleet, peer, "broadcast"),
+                    self._hear,
+                    best_effort(2),
+                )
+        for peer in output.calls:
+            if peer not in self._hellos:
+                self._hellos[peer] = self._node.create_publisher(
+                    String, peer_topic(self._fleet, peer, "hello"), best_effort(1)
+                )
+            self._hellos[peer].publish(String(data=self._id))
+
+    def _hear(self, message: Broadcast) -> None:
+        self._agent.receive(from_ros(message))
+
+
+def _keep(entities: dict[str, Any], peers: Collection[str], destroy: Callable[[Any], Any]) -> None:
+    for peer in entities.keys() - peers:
+        destroy(entities.pop(peer))

@@ -1,0 +1,51 @@
+"""The estimator's sensor topic."""
+
+from typing import Any
+
+from rclpy.node import Node
+
+from grds_ros.core.errors import InputError
+from grds_ros.core.readings import Factor, information_of
+from grds_ros.core.spaces import Space
+from grds_ros.files.parameter import Values
+from grds_ros.files.parameters import anchor_of
+from grds_ros.msg import Reading
+from grds_ros.nodes.wire import best_effort, seconds_of
+from grds_ros.protocol.agent import Agent
+from grds_ros.protocol.held_readings import HeldReadings, to_factor
+
+QUEUE = 1000
+
+
+class ReadingInput:
+    """Feeds `sensing` from Reading messages. `values` are the node's live parameters."""
+
+    def __init__(self, space: Space, values: Values) -> None:
+        anchor, prior = anchor_of(values), None
+        if anchor and anchor.covariance is not None:
+            prior = Factor(anchor.value, information_of(anchor.covariance))
+        window = values["window"] if values["repeated_readings"] == "average" else 1
+        self.sensing = HeldReadings(space, window, values["reading_timeout"], prior)
+        self._space = space
+        self._values = values
+
+    def connect(self, node: Node, agent: Agent) -> list[Any]:
+        """Subscribe, and return the subscriptions."""
+
+        def take(reading: Reading) -> None:
+            try:
+                factor = to_factor(
+                    self._space, reading.value, reading.covariance, self._values["default_sigma"]
+                )
+                if factor.information.any():
+                    agent.admit(reading.target)
+                    self.sensing.add(reading.target, factor, seconds_of(reading.stamp))
+            except InputError as error:
+                agent.drop(error, subscription.topic_name)
+
+        if not self._values["readings_topic"]:
+            return []
+        subscription = node.create_subscription(
+            Reading, self._values["readings_topic"], take, best_effort(QUEUE)
+        )
+        return [subscription]
