@@ -14,8 +14,13 @@ from grds_ros.core.errors import InputError
 from grds_ros.core.network import Network
 from grds_ros.core.problem import Problem
 from grds_ros.core.spaces import Array, Vector
+from grds_ros.files.fleet import read_fleet
+from grds_ros.files.g2o import parse_g2o
 from grds_ros.files.graphs import read_gains, read_network
 from grds_ros.files.readings import add_anchor_file, parse_fix
+from grds_ros.files.text import read_text
+from grds_ros.sim.fleet_problem import fleet_problem
+from grds_ros.solver.start import warm_start
 from grds_ros.tuning.analysis import Analysis, analyze
 from grds_ros.tuning.named import NAMED_GRAPHS, is_named, named_network
 from grds_ros.tuning.names import SCHEMES
@@ -28,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "graph",
         metavar="GRAPH",
-        help="an edge list (from,to[,weight]), a file of readings, a fleet file, GraphML,"
+        help="an edge list (from,to[,weight]), a file of readings, a fleet file, GraphML, g2o,"
         f" or one of: {NAMED_GRAPHS}",
     )
     add("--anchors", metavar="FILE", help="anchors, as for solve")
@@ -62,9 +67,13 @@ def run(args: argparse.Namespace) -> int:
         check_plot_path(args.plot)
         check_output(args.plot, args.graph, args.anchors, args.gains)
     with progress(f"reading {args.graph}") as show:
-        network = _load(args)
+        problem = _load(args)
+        linear = problem.space.linear
+        network = problem.network(None if linear else warm_start(problem))
         gains = None if args.gains is None else _gains(args.gains, network)
-        parts = analyze(network, args.scheme, gains=gains, seed=args.seed, progress=show)
+        parts = analyze(
+            network, args.scheme, gains=gains, seed=args.seed, exact_weights=linear, progress=show
+        )
         if args.plot is not None:
             show(f"drawing {args.plot}")
             _plot(args.plot, network, parts, args.tolerance)
@@ -80,19 +89,26 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _load(args: argparse.Namespace) -> Network:
-    """Return the graph with its anchors. A file comes before a named graph of the same name."""
-    if os.path.isfile(args.graph) or (os.path.exists(args.graph) and not is_named(args.graph)):
-        network = read_network(args.graph)
-    elif is_named(args.graph):
-        network = named_network(args.graph)
-    else:
-        raise InputError(f"{args.graph}: no such file, nor one of the graphs {NAMED_GRAPHS}")
-    problem = _without_values(network)
+def _load(args: argparse.Namespace) -> Problem:
+    problem = _read(args.graph)
     if args.anchors is not None:
         problem = add_anchor_file(problem, args.anchors)
     anchors = [parse_fix(text, problem.nodes) for text in args.fix]
-    return problem.with_anchors(anchors, lambda k: f"--fix {args.fix[k]}").network()
+    return problem.with_anchors(anchors, lambda k: f"--fix {args.fix[k]}")
+
+
+def _read(graph: str) -> Problem:
+    """Read a file by its suffix. A file comes before a named graph of the same name."""
+    if is_named(graph) and not os.path.isfile(graph):
+        return _without_values(named_network(graph))
+    if not os.path.exists(graph):
+        raise InputError(f"{graph}: no such file, nor one of the graphs {NAMED_GRAPHS}")
+    suffix = os.path.splitext(graph)[1].lower()
+    if suffix in (".yaml", ".yml"):
+        return fleet_problem(read_fleet(graph))
+    if suffix == ".g2o":
+        return parse_g2o(read_text(graph), graph)
+    return _without_values(read_network(graph))
 
 
 def _without_values(network: Network) -> Problem:

@@ -34,11 +34,13 @@ def analyze(
     *,
     gains: ArrayLike | None = None,
     seed: int = 0,
+    exact_weights: bool = True,
     progress: Callable[[str], None] = lambda _: None,
 ) -> list[Analysis]:
     """Return the analysis of each connected part, under `schemes` or under all that fit.
 
     `gains` are checked too: one for each node, or one for all. `progress` is told each step.
+    `seed` and `exact_weights` are those of `tune`.
 
     >>> line = Network.from_edges([("a", "b", 1.0), ("b", "c", 1.0)])
     >>> (part,) = analyze(line, ["plain", "eta"], gains=0.5)
@@ -59,11 +61,12 @@ def analyze(
         reasons = {} if schemes else {name: size_problem(laplacian, name) for name in SCHEMES}
         skipped = {name: reason for name, reason in reasons.items() if reason}
         names = [name for name in schemes or SCHEMES if name not in skipped]
-        chosen = {name: auto_scheme(laplacian) if name == "auto" else name for name in names}
+        auto = auto_scheme(laplacian, exact_weights)
+        chosen = {name: auto if name == "auto" else name for name in names}
         tuned = {}
         for name in dict.fromkeys(chosen.values()):
             progress(f"{where}scheme {name}")
-            tuned[name] = tune_laplacian(laplacian, name, seed=seed)
+            tuned[name] = tune_laplacian(laplacian, name, seed=seed, exact_weights=exact_weights)
         progress(f"{where}topology")
         tunings = {name: tuned[chosen[name]] for name in names}
         results.append(Analysis(part.network, topology(laplacian), tunings, skipped, verdict))

@@ -13,7 +13,7 @@ MAX_EXACT_NODES = 28
 MAX_OVERLAP_WORK = 3e8
 """H is left out if the sum of the squared degrees is larger."""
 
-_CHUNK = 100_000
+_CHUNK = 30_000
 
 
 class Cheeger(NamedTuple):

@@ -1,8 +1,11 @@
 """Bounds on the ends of a sparse spectrum, in memory proportional to the matrix."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.blas import daxpy
 
 from grds_ros.core.spaces import Array
 
@@ -13,39 +16,61 @@ ACCURACY = 0.05
 TOP_MARGIN = 0.002
 
 
+class _Ritz(NamedTuple):
+    value: float
+    residual: float
+    """There is an eigenvalue within this distance."""
+    share: float
+    """How much of the starting vector belongs to it."""
+
+
 def spectrum_bounds(matrix: sparse.csr_matrix, kernel: Array | None) -> tuple[float, float]:
     """Return bounds under the smallest non-zero eigenvalue and over the largest.
 
-    `matrix` is symmetric positive semidefinite, and `kernel` an orthonormal basis of its null
-    space, or None if that is unknown. Each bound is an extreme Ritz value of the Lanczos
-    recurrence, moved outwards by its residual. It holds unless the seeded start is all but
-    orthogonal to the extreme eigenvector.
+    `matrix` is symmetric positive semidefinite, and the rows of `kernel` are an orthonormal basis
+    of its null space, or None if that is unknown. Each bound is an extreme Ritz value of the
+    Lanczos recurrence, moved outwards by its residual. It holds unless the seeded start is all
+    but orthogonal to the extreme eigenvector.
     """
     vector = np.random.default_rng(0).standard_normal(matrix.shape[0])
-    vector = matrix @ vector if kernel is None else vector - kernel @ (vector @ kernel)
+    vector = matrix @ vector if kernel is None else _without(kernel, vector)
     vector /= np.linalg.norm(vector)
     before = np.zeros_like(vector)
     alphas: list[float] = []
     betas = [0.0]
     next_look = 30
     while True:
-        ahead = matrix @ vector - betas[-1] * before
+        ahead = daxpy(before, matrix @ vector, a=-betas[-1])  # In place: memory is the cost here.
         alphas.append(float(vector @ ahead))
-        ahead -= alphas[-1] * vector
-        if kernel is not None:
-            ahead -= kernel @ (ahead @ kernel)
+        ahead = _without(kernel, daxpy(vector, ahead, a=-alphas[-1]))
         betas.append(float(np.linalg.norm(ahead)))
         exhausted = betas[-1] <= 1e-14 * alphas[0] or len(alphas) == MAX_STEPS
         if exhausted or len(alphas) == next_look:
-            low, doubt = _ritz(alphas, betas, 0)
+            low, doubt, _ = _lowest(alphas, betas, skip_zeros=kernel is None)
             if exhausted or doubt <= ACCURACY * low or low <= 1e-15 * alphas[0]:
-                high, excess = _ritz(alphas, betas, len(alphas) - 1)
+                high, excess, _ = _ritz(alphas, betas, len(alphas) - 1)
                 return low - doubt, high + max(excess, TOP_MARGIN * high)
             next_look += max(10, next_look // 10)
-        before, vector = vector, ahead / betas[-1]
+        ahead *= 1 / betas[-1]
+        before, vector = vector, ahead
 
 
-def _ritz(alphas: list[float], betas: list[float], index: int) -> tuple[float, float]:
-    """Return one Ritz value, and the distance within which it has an eigenvalue."""
+def _without(kernel: Array | None, vector: Array) -> Array:
+    for row in () if kernel is None else kernel:
+        vector = daxpy(row, vector, a=-(row @ vector))
+    return vector
+
+
+def _lowest(alphas: list[float], betas: list[float], skip_zeros: bool) -> _Ritz:
+    """Return the lowest Ritz value, or the lowest that rounding did not take from the kernel."""
+    for index in range(len(alphas)):
+        ritz = _ritz(alphas, betas, index)
+        if not skip_zeros or (ritz.share > 1e-13 and ritz.value > 1e-13 * alphas[0]):
+            break
+    return ritz
+
+
+def _ritz(alphas: list[float], betas: list[float], index: int) -> _Ritz:
     values, vectors = eigh_tridiagonal(alphas, betas[1:-1], select="i", select_range=(index, index))
-    return float(values[0]), abs(betas[-1] * float(vectors[-1, 0]))
+    first, last = np.abs(vectors[[0, -1], 0]).tolist()
+    return _Ritz(float(values[0]), betas[-1] * last, first)

@@ -96,6 +96,8 @@ class Laplacian:
     def ends_with(self, steps: Array) -> Ends:
         """Return the ends of the spectrum, given each node's step."""
         if steps.min() == steps.max():
+            if not self.dense and steps[0] == 1 and self.ends.rate > 1 - self.ends.low:
+                return Ends(self.ends.low, min(self.ends.high, 2 - self._headroom))
             return self.ends.scaled(float(steps[0]))
         roots = np.sqrt(steps)[self.owner]
         if not self.dense:
@@ -107,18 +109,26 @@ class Laplacian:
         eigenvalues = np.linalg.eigvalsh(matrix)[self.nullity :]
         return np.maximum(eigenvalues, RESOLUTION * eigenvalues[-1])
 
-    def _bounds(self, roots: Array) -> Ends:
+    def _sparse(self, roots: Array) -> sparse.csr_matrix:
         values, rows, columns = self._couplings()
         half = sparse.csr_matrix(
             (values * roots[rows] * roots[columns], (rows, columns)), shape=(self.rows, self.rows)
         )
-        matrix = (half + half.T + sparse.diags(roots**2)).tocsr()
+        return (half + half.T + sparse.diags(roots**2)).tocsr()
+
+    def _bounds(self, roots: Array) -> Ends:
         kernel = None
         if self._offsets is not None:
-            lifted = np.swapaxes(self._roots, 1, 2) @ self._blocks @ self._offsets
-            kernel = np.linalg.qr(lifted[self._live] / roots[:, None])[0]
-        low, high = spectrum_bounds(matrix, kernel)
+            lifted = np.swapaxes(self._roots, 1, 2) @ (self._blocks @ self._offsets)
+            kernel = np.ascontiguousarray(np.linalg.qr(lifted[self._live] / roots[:, None])[0].T)
+        low, high = spectrum_bounds(self._sparse(roots), kernel)
         return Ends(max(low, RESOLUTION * high), min(high, 2 * float(roots.max()) ** 2))
+
+    @cached_property
+    def _headroom(self) -> float:
+        """A close bound under 2 − λ_max, on which the convergence of q = 0 hangs."""
+        mirrored = 2 * sparse.identity(self.rows, format="csr") - self._sparse(np.ones(self.rows))
+        return max(spectrum_bounds(mirrored, np.zeros((0, self.rows)))[0], 0.0)
 
     def _couplings(self) -> tuple[Array, Indices, Indices]:
         """Return the entries off the diagonal as (values, rows, columns), once for each edge."""
