@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from grds_ros.core.errors import InputError
+from grds_ros.core.poses import PoseSpace
 from grds_ros.core.readings import MAX_VALUE
 from grds_ros.core.space_names import space_named
 from grds_ros.core.spaces import Array, Space
@@ -19,6 +20,7 @@ from grds_ros.files.parameters import (
     check_estimator,
     check_length,
 )
+from grds_ros.files.pose_parameters import filled_in, landmark
 from grds_ros.files.safe_yaml import Node, load_yaml
 from grds_ros.files.text import PathLike
 
@@ -26,8 +28,11 @@ VERSION = 1
 MAX_NODES = 10_000
 
 _SHARED = {name: ESTIMATOR[name] for name in ("fleet", "state")}
-_PER_NODE = {name: row for name, row in ESTIMATOR.items() if name not in (*_SHARED, "id")}
+_PER_NODE = {
+    name: row for name, row in ESTIMATOR.items() if name not in (*_SHARED, "id", "landmarks")
+}
 _SUPERVISOR = {name: row for name, row in SUPERVISOR.items() if name not in _SHARED}
+_LANDMARK = Parameter("landmarks", numbers, [], "")
 _TRUTH = Parameter("truth", numbers, [], "", within(-MAX_VALUE, MAX_VALUE))
 
 
@@ -40,7 +45,7 @@ class Member:
     parameters: Values
     """All of its estimator's parameters."""
     sees: tuple[str, ...]
-    """Whom it is expected to measure. Only simulation and prediction use this."""
+    """The nodes that it is expected to measure: for simulation, prediction and {peer}."""
     truth: Array | None
     """Its true state in simulation."""
 
@@ -54,6 +59,8 @@ class Fleet:
     members: dict[str, Member]
     supervisor: Values
     simulation: Values
+    landmarks: dict[str, Array]
+    """Each one's position, of 2 or 3 numbers, or its pose, of 7."""
 
     @property
     def name(self) -> str:
@@ -65,13 +72,19 @@ def read_fleet(path: PathLike) -> Fleet:
     """Read a fleet file, or raise InputError with the line and the cause."""
     root = load_yaml(path)
     _check_version(root)
-    top = root.mapping(["version", *_SHARED, "estimator", "supervisor", "simulation", "nodes"])
+    top = root.mapping(
+        ["version", *_SHARED, "estimator", "supervisor", "simulation", "landmarks", "nodes"]
+    )
     shared = with_defaults(_SHARED, _values(top, _SHARED))
     space = space_named(shared["state"])
     common = shared | _section(top, "estimator", _PER_NODE)
     nodes = top["nodes"].mapping() if "nodes" in top else {}
     if not 0 < len(nodes) <= MAX_NODES:
         raise top.get("nodes", root).error(f"a fleet needs 1 to {MAX_NODES} entries under nodes")
+    landmarks = _landmarks(top["landmarks"], space, nodes) if "landmarks" in top else {}
+    common["landmarks"] = [
+        f"{name}={','.join(map(repr, place.tolist()))}" for name, place in landmarks.items()
+    ]
     members: dict[str, Member] = {}
     owners: dict[str, str] = {}
     for name, node in nodes.items():
@@ -88,9 +101,8 @@ def read_fleet(path: PathLike) -> Fleet:
         check_length("sigma", simulation["sigma"], 1, space.dim)
     except InputError as error:
         raise top["simulation"].error(str(error)) from None
-    return Fleet(
-        os.path.abspath(path), space, members, with_defaults(SUPERVISOR, supervisor), simulation
-    )
+    supervisor = with_defaults(SUPERVISOR, supervisor)
+    return Fleet(os.path.abspath(path), space, members, supervisor, simulation, landmarks)
 
 
 def _check_version(root: Node) -> None:
@@ -109,6 +121,21 @@ def _section(top: dict[str, Node], name: str, parameters: Table) -> dict[str, An
     return _values(top[name].mapping(parameters), parameters) if name in top else {}
 
 
+def _landmarks(section: Node, space: Space, nodes: dict[str, Node]) -> dict[str, Array]:
+    found = {}
+    for name, node in section.mapping().items():
+        values = _LANDMARK.read(node)
+        try:
+            if not isinstance(space, PoseSpace):
+                raise InputError(f"it needs state se2 or se3, not {space.name}")
+            if name in nodes:
+                raise InputError("a node has the same id")
+            found[name] = landmark(space.name, values)
+        except InputError as error:
+            raise InputError(f"{node.path}:{node.key_line}: landmark {name!r}: {error}") from None
+    return found
+
+
 def _member(name: str, node: Node, nodes: dict[str, Node], common: Values, space: Space) -> Member:
     keys = node.mapping([*_PER_NODE, "namespace", "sees", "truth"])
     parameters = with_defaults(ESTIMATOR, {**common, **_values(keys, _PER_NODE), "id": name})
@@ -119,6 +146,7 @@ def _member(name: str, node: Node, nodes: dict[str, Node], common: Values, space
         if not ESTIMATOR["id"].parse(name):
             raise InputError("an id cannot be empty")
         check_estimator(parameters)
+        parameters = filled_in(parameters, sees or nodes)
         if truth:
             check_length("truth", truth, space.size)
         parameters["state_file"] = parameters["state_file"].replace("{id}", token(name))

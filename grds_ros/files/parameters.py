@@ -22,6 +22,7 @@ from grds_ros.files.parameter import (
     whole,
     within,
 )
+from grds_ros.files.pose_parameters import POSES, check_poses
 from grds_ros.protocol.checks import check_id
 from grds_ros.protocol.held_readings import MAX_WINDOW
 from grds_ros.protocol.messages import MAX_NEIGHBOURS
@@ -96,6 +97,7 @@ ESTIMATOR = table(
     Parameter("state_file", text, "",
               "A file in which the estimate is saved, and from which it is resumed."),
     Parameter("map_frame", text, "map", "The frame_id of the estimate."),
+    *POSES.values(),
 )
 
 _planned = partial(Parameter, live=True)
@@ -156,6 +158,7 @@ def check_estimator(values: Values) -> None:
             f"timeout: {values['timeout']:g} s is under 3 ticks at a rate of {values['rate']:g}"
         )
     anchor_of(values)
+    check_poses(values)
 
 
 def anchor_of(values: Values) -> Anchor | None:
