@@ -1,6 +1,5 @@
 """The parameters that only an estimator of a pose has."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -40,7 +39,7 @@ def spatial_pose(values: Sequence[float]) -> Array:
 
     Roll, pitch and yaw turn about the parent's x, y and z axes, in that order, as in URDF.
 
-    >>> spatial_pose([0, 0, 1, -math.pi / 2, 0, -math.pi / 2]).round(3).tolist()
+    >>> spatial_pose([0, 0, 1, -np.pi / 2, 0, -np.pi / 2]).round(3).tolist()
     [0.0, 0.0, 1.0, -0.5, 0.5, -0.5, 0.5]
     """
     space = SE3()

@@ -91,4 +91,4 @@ def problem_fleet(problem: Problem, estimator: Values, supervisor: Values) -> Fl
                 values["anchor_covariance"] = anchor.covariance.ravel().tolist()
         members[name] = Member(name, f"/{token(name)}", values, (), None)
     simulation = with_defaults(SIMULATION, {})
-    return Fleet("", problem.space, members, with_defaults(SUPERVISOR, supervisor), simulation)
+    return Fleet("", problem.space, members, with_defaults(SUPERVISOR, supervisor), simulation, {})
