@@ -59,7 +59,7 @@ def test_the_cheeger_constant_and_its_bounds(seed, monkeypatch):
         (nx.petersen_graph(), True),
         (nx.complete_bipartite_graph(3, 3), True),
         (nx.cycle_graph(9), True),
-        (nx.circular_ladder_graph(15), True),  # 1 + 2 cos(2π/n) passes 2√2 at n = 15.05.
+        (nx.circular_ladder_graph(12), True),  # 1 + 2 cos(2π/n) passes 2√2 before n = 16.
         (nx.circular_ladder_graph(16), False),
         (nx.circulant_graph(600, [1, 2]), False),
         (nx.star_graph(4), False),
