@@ -33,6 +33,7 @@ _PER_NODE = {
 }
 _SUPERVISOR = {name: row for name, row in SUPERVISOR.items() if name not in _SHARED}
 _LANDMARK = Parameter("landmarks", numbers, [], "")
+_ROUTE = Parameter("route", numbers, [], "", within(-MAX_VALUE, MAX_VALUE))
 _TRUTH = Parameter("truth", numbers, [], "", within(-MAX_VALUE, MAX_VALUE))
 
 
@@ -48,6 +49,8 @@ class Member:
     """The nodes that it is expected to measure: for simulation, prediction and {peer}."""
     truth: Array | None
     """Its true state in simulation."""
+    route: Array | None = None
+    """The waypoints (x, y) that it drives round in simulation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,17 @@ class Fleet:
     def name(self) -> str:
         """The namespace of the fleet's own topics."""
         return str(self.supervisor["fleet"])
+
+    @property
+    def has_robots(self) -> bool:
+        """Whether any node has odometry."""
+        return any(member.parameters["odometry_topic"] for member in self.members.values())
+
+    @property
+    def uses_detections(self) -> bool:
+        """Whether it is set up for cameras and odometry, rather than for Reading messages."""
+        inputs = "odometry_topic", "sighting_topics", "tag_frames", "absolute_topics", "landmarks"
+        return any(member.parameters[name] for member in self.members.values() for name in inputs)
 
 
 def read_fleet(path: PathLike) -> Fleet:
@@ -137,10 +151,11 @@ def _landmarks(section: Node, space: Space, nodes: dict[str, Node]) -> dict[str,
 
 
 def _member(name: str, node: Node, nodes: dict[str, Node], common: Values, space: Space) -> Member:
-    keys = node.mapping([*_PER_NODE, "namespace", "sees", "truth"])
+    keys = node.mapping([*_PER_NODE, "namespace", "sees", "truth", "route"])
     parameters = with_defaults(ESTIMATOR, {**common, **_values(keys, _PER_NODE), "id": name})
     truth = _TRUTH.read(keys["truth"]) if "truth" in keys else []
     sees = _sees(name, keys["sees"], nodes) if "sees" in keys else ()
+    route = _route(keys["route"]) if "route" in keys else None
     namespace = keys["namespace"].text() if "namespace" in keys else token(name)
     try:
         if not ESTIMATOR["id"].parse(name):
@@ -151,10 +166,21 @@ def _member(name: str, node: Node, nodes: dict[str, Node], common: Values, space
             check_length("truth", truth, space.size)
         parameters["state_file"] = parameters["state_file"].replace("{id}", token(name))
         state = space.normalize(np.array(truth)) if truth else None
-        return Member(name, absolute(namespace), parameters, sees, state)
+        if route is not None and not parameters["odometry_topic"]:
+            raise InputError("route: it needs odometry_topic")
+        return Member(name, absolute(namespace), parameters, sees, state, route)
     except InputError as error:
         culprit = keys.get(str(error).partition(":")[0], node)
         raise InputError(f"{node.path}:{culprit.key_line}: node {name!r}: {error}") from None
+
+
+def _route(node: Node) -> Array:
+    waypoints = []
+    for item in node.sequence():
+        waypoints.append(_ROUTE.read(item))
+        if len(waypoints[-1]) != 2:
+            raise item.error("route: expected a list of waypoints, such as [[0, 0], [2, 1]]")
+    return np.array(waypoints).reshape(-1, 2)
 
 
 def _sees(name: str, node: Node, nodes: dict[str, Node]) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """From a fleet to the ROS nodes that run it. Launch files and the `grds` command start these."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 from grds_ros.core.errors import InputError
 from grds_ros.files.fleet import Fleet
@@ -17,7 +18,10 @@ def fleet_nodes(
     supervisor: bool = True,
     sensors: bool = False,
 ) -> list[NodeSpec]:
-    """Return the estimators of `ids`, or of all; the supervisor; and the simulated sensors."""
+    """Return the estimators of `ids`, or of all; the supervisor; and the simulated sensors.
+
+    Simulated robots bring the builtin simulator, and all other nodes then follow its clock.
+    """
     specs = []
     for name in fleet.members if ids is None else ids:
         if name not in fleet.members:
@@ -30,9 +34,29 @@ def fleet_nodes(
     if supervisor:
         parameters = _changed(fleet.supervisor, SUPERVISOR)
         specs.append(NodeSpec("supervisor", "supervisor", namespace, parameters))
-    if sensors:
-        specs.append(NodeSpec("sensors", "sensors", namespace, {"fleet_file": fleet.path}))
-    return specs
+    if not sensors:
+        return specs
+    if not fleet.uses_detections:
+        return [*specs, fleet_file_node(fleet, "sensors")]
+    if not fleet.has_robots:
+        return [*specs, fleet_file_node(fleet, "detector")]
+    return [*on_simulated_time([*specs, *scene_nodes(fleet)]), fleet_file_node(fleet, "simulator")]
+
+
+def scene_nodes(fleet: Fleet) -> list[NodeSpec]:
+    """Return the nodes that play sensors and drivers, beside Gazebo or the builtin simulator."""
+    names = ["detector", "driver"] if fleet.has_robots else ["detector"]
+    return [fleet_file_node(fleet, name) for name in names]
+
+
+def fleet_file_node(fleet: Fleet, executable: str) -> NodeSpec:
+    """Return a node that reads the fleet file itself."""
+    return NodeSpec(executable, executable, absolute(fleet.name), {"fleet_file": fleet.path})
+
+
+def on_simulated_time(specs: Iterable[NodeSpec]) -> list[NodeSpec]:
+    """Return the same nodes, following /clock."""
+    return [replace(spec, parameters={**spec.parameters, "use_sim_time": True}) for spec in specs]
 
 
 def _changed(values: Values, parameters: Table) -> dict[str, Value]:

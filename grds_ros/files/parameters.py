@@ -144,6 +144,20 @@ SIMULATION = table(
               "How many readings of each neighbour are drawn, and then repeated."
               " 0 draws new ones for ever.", within(0, MAX_WINDOW)),
     Parameter("seed", whole, 0, "The seed of the noise.", _COUNT),
+    Parameter("range", number, 6.0, "How far a simulated camera sees, in metres.", within(0, 1e6)),
+    Parameter("field_of_view", number, 2.0,
+              "The full angle of the cone that it sees, in radians.", within(0, 6.3)),
+    Parameter("dropout", number, 0.1, "The share of its detections that are missed.", within(0, 1)),
+    Parameter("speed", number, 0.5,
+              "How fast simulated robots drive, in metres a second.", within(0, 2)),
+    Parameter("wheel_error", number, 0.01,
+              "The share by which one wheel of each is larger than its odometry takes it to be."
+              " The other is smaller by up to as much.", within(0, 0.1)),
+    Parameter("real_time_factor", number, 1.0,
+              "Simulated seconds in a real one, if there are robots.", within(0.01, 100)),
+    Parameter("duration", number, 15.0,
+              "The simulated seconds for which `grds demo` runs robots and cameras.",
+              within(1, 3600)),
 )
 # fmt: on
 

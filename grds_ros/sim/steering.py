@@ -1,0 +1,42 @@
+"""Drive round a route by the robot's own estimate, as a real robot would."""
+
+import math
+
+from grds_ros.core.spaces import Array
+from grds_ros.sim.wheels import Speeds, clamp
+
+RATE = 10
+"""Commands a second."""
+REACHED = 0.35
+"""A waypoint counts as reached within so many metres."""
+STALE = 2.0
+"""Seconds after which a pose is too old to steer by."""
+TURN_RATE = 1.2
+_GAIN = 2.5
+
+
+class Steering:
+    """Heads for each waypoint in turn, for ever. With no pose, it turns on the spot to find one."""
+
+    def __init__(self, route: Array, speed: float) -> None:
+        self._route, self._speed = route, speed
+        self._next = 0
+        self._pose: list[float] = []
+        self._heard_at = -math.inf
+
+    def hear(self, pose: Array, now: float) -> None:
+        """Take the estimate of (x, y, yaw) in the map."""
+        self._pose, self._heard_at = pose.tolist(), now
+
+    def command(self, now: float) -> Speeds:
+        """Return the speeds to drive at."""
+        if abs(now - self._heard_at) > STALE:
+            return Speeds(0.0, TURN_RATE)
+        x, y, yaw = self._pose
+        if math.dist(self._route[self._next], (x, y)) < REACHED:
+            self._next = (self._next + 1) % len(self._route)
+        east, north = (self._route[self._next] - (x, y)).tolist()
+        if math.hypot(east, north) < REACHED:
+            return Speeds()
+        off = math.remainder(math.atan2(north, east) - yaw, math.tau)
+        return Speeds(self._speed * max(math.cos(off), 0.0) ** 2, clamp(_GAIN * off, TURN_RATE))
