@@ -5,7 +5,11 @@ import importlib
 import os
 
 # Module in this folder: what it measures.
-BENCHMARKS: dict[str, str] = {}
+BENCHMARKS: dict[str, str] = {
+    "rounds": "rounds of every scheme, and of the usual rivals",
+    "optimal": "the exact best gains, against cvxpy",
+    "scale": "time and memory up to 200,000 nodes, beside scipy",
+}
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ Each step enters through its own node's rows of B. So the Newton matrix is a sum
 products of n×n matrices, and an iteration costs O(n³), where a general solver pays O(n⁴) or more.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ from grds_ros.tuning.gains import Gains, eta
 from grds_ros.tuning.laplacian import Laplacian
 
 MAX_ITERATIONS = 60
+REACH = 0.95
+"""How much of the way to the edge of the cones a step may go."""
+
 SIGNS = np.array([1.0, -1.0])[:, None, None]
 
 
@@ -32,18 +36,18 @@ class _Point(NamedTuple):
     step_duals: Array
 
 
-def optimal(laplacian: Laplacian, accuracy: float = 1e-7) -> Gains:
+def optimal(laplacian: Laplacian, accuracy: float = 1e-6) -> Gains:
     """Return the gains of the least rate. `accuracy` is relative to 1 − rate."""
     common = eta(laplacian)._replace(parameter=None)
     if common.ends.rate < accuracy:
         return common
     program = _Program(laplacian)
-    point = program.start()
+    point, stride = program.start(), 0.7
     for _ in range(MAX_ITERATIONS):
         if _gap(point) < accuracy * point.t:
             break
         try:
-            point = program.advance(point)
+            point, stride = program.advance(point, shrink=max(0.3 * (1 - stride), 0.01))
         except np.linalg.LinAlgError:  # Rounding has the last word: the iterate is on the edge.
             break
     found = Gains(point.steps, laplacian.ends_with(point.steps)).centred()
@@ -51,12 +55,13 @@ def optimal(laplacian: Laplacian, accuracy: float = 1e-7) -> Gains:
 
 
 class _Program:
-    """The semidefinite program, and Mehrotra's predictor-corrector on the HKM direction."""
+    """The semidefinite program, and predictor-corrector steps in the HKM direction."""
 
     def __init__(self, laplacian: Laplacian) -> None:
         self.eigenvalues = laplacian.spectrum
         vectors = np.linalg.eigh(laplacian.matrix)[1][:, laplacian.nullity :]
         self.factor = vectors * np.sqrt(self.eigenvalues)
+        self.transposed = np.ascontiguousarray(self.factor.T)
         self.owner = laplacian.owner
         self.firsts = np.searchsorted(self.owner, np.arange(laplacian.size))
         self.identity = np.eye(len(self.eigenvalues))
@@ -71,71 +76,88 @@ class _Program:
         duals = (mean / slacks)[:, None] * self.identity
         return _Point(steps, t, slacks[:, None] * self.identity, duals, mean / steps)
 
-    def advance(self, point: _Point) -> _Point:
-        """Return the next iterate."""
-        roots = _inverse_factors(point.slacks), _inverse_factors(point.duals)
-        inverses = np.swapaxes(roots[0], 1, 2) @ roots[0]
-        newton = self._newton_matrix(point, inverses)
-        guess = self._direction(point, inverses, newton, 0 * inverses, 0 * point.steps)
-        gap = _gap(point)
-        shrink = max(_gap(_moved(point, guess, roots, 1.0)) / gap, 0.0) ** 2
-        target = min(shrink, 1.0) * gap / (2 * len(self.identity) + len(point.steps))
+    def advance(self, point: _Point, shrink: float) -> tuple[_Point, float]:
+        """Aim at `shrink` times the gap. Return the next iterate, and how much of the way it is."""
+        roots = _inverse_factors(*point.slacks, *point.duals)
+        inverses = np.swapaxes(roots[:2], 1, 2) @ roots[:2]
+        newton = self._newton_factors(point, inverses)
+        target = shrink * _gap(point) / (2 * len(self.identity) + len(point.steps))
+        guess = self._direction(point, inverses, newton, None, np.zeros(len(point.steps)))
         pull = (target * self.identity - guess.duals @ guess.slacks) @ inverses
         step_pull = (target - guess.step_duals * guess.steps) / point.steps
-        return _moved(point, self._direction(point, inverses, newton, pull, step_pull), roots, 0.95)
+        return _moved(point, self._direction(point, inverses, newton, pull, step_pull), roots)
 
-    def _newton_matrix(self, point: _Point, inverses: Array) -> Array:
+    def _newton_factors(self, point: _Point, inverses: Array) -> Sequence[Array]:
         left, right = self.factor @ point.duals, self.factor @ inverses
-        products = ((left @ self.factor.T) * (right @ self.factor.T)).sum(axis=0)
-        if len(self.firsts) < len(self.owner):
-            products = self._by_node(self._by_node(products).T)
+        products = ((left @ self.transposed) * (right @ self.transposed)).sum(axis=0)
         matrix = np.empty((len(self.firsts) + 1,) * 2)
-        matrix[:-1, :-1] = products + np.diag(point.step_duals / point.steps)
+        matrix[:-1, :-1] = self._by_node(self._by_node(products).T)
+        matrix[:-1, :-1] += np.diag(point.step_duals / point.steps)
         matrix[-1, :-1] = matrix[:-1, -1] = -self._by_node((left[0] * right[0]).sum(axis=1))
         matrix[-1, -1] = np.vdot(point.duals[0], inverses[0])
-        return matrix
+        *factors, failure = lapack.dgetrf(matrix)
+        if failure:
+            raise np.linalg.LinAlgError
+        return factors
 
     def _direction(
-        self, point: _Point, inverses: Array, newton: Array, pull: Array, step_pull: Array
+        self,
+        point: _Point,
+        inverses: Array,
+        newton: Sequence[Array],
+        pull: Array | None,
+        step_pull: Array,
     ) -> _Point:
-        """Return the Newton direction that takes the duals to `pull` and `step_pull`."""
-        forces = self._by_node(((self.factor @ (pull[0] - pull[1])) * self.factor).sum(axis=1))
-        change = np.linalg.solve(newton, np.append(forces + step_pull, 1 - np.trace(pull[0])))
-        steps, t = np.asarray(change[:-1], dtype=float), float(change[-1])
-        slacks = SIGNS * ((self.factor.T * steps[self.owner]) @ self.factor)
+        """Return the Newton direction that takes the duals to `pull` (or 0) and `step_pull`."""
+        right = np.append(step_pull, 1.0)
+        if pull is not None:
+            right[:-1] += self._by_node(((self.factor @ (pull[0] - pull[1])) * self.factor).sum(1))
+            right[-1] -= np.trace(pull[0])
+        change = lapack.dgetrs(*newton, right)[0]
+        steps, t = change[:-1], float(change[-1])
+        slacks = SIGNS * ((self.transposed * steps[self.owner]) @ self.factor)
         slacks[0] -= t * self.identity
-        duals = pull - point.duals @ slacks @ inverses
-        duals = (duals + np.swapaxes(duals, 1, 2)) / 2 - point.duals
-        return _Point(
-            steps, t, slacks, duals, step_pull - point.step_duals * (1 + steps / point.steps)
-        )
+        duals = point.duals @ slacks @ inverses
+        if pull is not None:
+            duals -= pull
+        duals = -0.5 * (duals + np.swapaxes(duals, 1, 2)) - point.duals
+        step_duals = step_pull - point.step_duals * (1 + steps / point.steps)
+        return _Point(steps, t, slacks, duals, step_duals)
 
     def _by_node(self, rows: Array) -> Array:
-        return np.add.reduceat(rows, self.firsts)
+        return rows if len(rows) == len(self.firsts) else np.add.reduceat(rows, self.firsts)
 
 
 def _gap(point: _Point) -> float:
     return float(np.vdot(point.slacks, point.duals) + point.steps @ point.step_duals)
 
 
-def _inverse_factors(matrices: Array) -> Array:
-    return np.stack([lapack.dtrtri(each, lower=True)[0] for each in np.linalg.cholesky(matrices)])
+def _inverse_factors(*matrices: Array) -> Array:
+    """Return the inverses of the lower Cholesky factors."""
+    roots = np.empty((len(matrices), *matrices[0].shape))
+    for root, matrix in zip(roots, matrices, strict=True):
+        upper, failure = lapack.dpotrf(matrix.T)
+        if failure:
+            raise np.linalg.LinAlgError
+        root[:] = lapack.dtrtri(upper, overwrite_c=True)[0].T
+    return roots
 
 
-def _moved(point: _Point, way: _Point, roots: tuple[Array, Array], share: float) -> _Point:
-    """Return the point `share` of the way to the cones' edge, or a full step if that is less."""
+def _moved(point: _Point, way: _Point, roots: Array) -> tuple[_Point, float]:
+    """Go all the way, or most of the way to the edge of the cones if that is nearer."""
 
     def length(root: Array, change: Array, relative: Array) -> float:
         scaled = root @ change @ np.swapaxes(root, 1, 2)
-        lowest = [lapack.dsyevr(each, compute_v=0, range="I", iu=1)[0][0] for each in scaled]
-        return float(share / max(-min(*lowest, relative.min()), share))
+        lowest = [lapack.dsyevr(each.T, compute_v=0, range="I", iu=1)[0][0] for each in scaled]
+        return float(REACH / max(-min(*lowest, relative.min()), REACH))
 
-    primal = length(roots[0], way.slacks, way.steps / point.steps)
-    dual = length(roots[1], way.duals, way.step_duals / point.step_duals)
-    return _Point(
+    primal = length(roots[:2], way.slacks, way.steps / point.steps)
+    dual = length(roots[2:], way.duals, way.step_duals / point.step_duals)
+    moved = _Point(
         point.steps + primal * way.steps,
         point.t + primal * way.t,
         point.slacks + primal * way.slacks,
         point.duals + dual * way.duals,
         point.step_duals + dual * way.step_duals,
     )
+    return moved, min(primal, dual)
