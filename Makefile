@@ -9,6 +9,11 @@ EXTRA = $(or $(EXTRA_$(DISTRO)),$(error DISTRO is kilted or jazzy, not $(DISTRO)
 VENV = $(if $(filter ros,$(EXTRA)),.venv,.venv-$(DISTRO))
 BIN = $(VENV)/bin
 
+# Where the wheels exist, a sourced ROS 2 installation must not mix with them.
+ifeq ($(if $(AMENT_PREFIX_PATH),$(shell uname -sm)),Linux x86_64)
+unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
+endif
+
 .PHONY: setup demo test lint benchmarks
 
 setup: $(VENV)/installed

@@ -76,9 +76,6 @@ setup(
         "ros": ros_wheels("ros-", 0),
         "jazzy": ros_wheels("ros-jazzy-", 1),
         "dev": [
-            f"colcon-bash; {HAS_WHEELS}",
-            f"colcon-ros; {HAS_WHEELS}",
-            f"colcon-test-result; {HAS_WHEELS}",
             "cvxpy",
             f"gtsam; {HAS_WHEELS}",
             "hypothesis",

@@ -20,7 +20,13 @@ def wheels_exist() -> bool:
 
 def why_no_ros() -> str | None:
     """Return the reason why ROS 2 is unavailable, or None if it is available."""
-    if find_spec("rclpy") is not None:
+    if spec := find_spec("rclpy"):
+        wheels = sys.modules.get("ros_wheels_bootstrapper")  # Python imports it on starting.
+        if wheels and Path(str(wheels.__file__)).parents[1] != Path(str(spec.origin)).parents[1]:
+            return (
+                f"two ROS 2 installations would mix, the wheels in {sys.prefix} and {spec.origin}: "
+                "use a shell in which ROS 2 is not sourced, or build grds_ros with colcon"
+            )
         return None
     if wheels_exist():
         return (

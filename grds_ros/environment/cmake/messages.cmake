@@ -4,7 +4,7 @@ cmake_minimum_required(VERSION 3.22)
 project(${PACKAGE} LANGUAGES C CXX)
 
 set(BUILD_TESTING OFF)
-set(CMAKE_C_FLAGS "${CMAKE_C_FLAGS} -O1")  # This half converts every message to and from Python.
+set(CMAKE_C_FLAGS "${CMAKE_C_FLAGS} -O1")  # The C code converts every message to and from Python.
 set(CMAKE_BUILD_WITH_INSTALL_RPATH ON)
 set(CMAKE_INSTALL_RPATH "$ORIGIN;$ORIGIN/../../lib")
 
@@ -14,11 +14,13 @@ foreach(_dependency IN LISTS DEPENDENCIES)
   find_package(${_dependency} REQUIRED)
 endforeach()
 
+# Leave out the generators for C++: they take half of the time, and rclpy loads none of it.
+list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
+
 file(GLOB _messages RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg)
 rosidl_generate_interfaces(${PACKAGE} ${_messages} DEPENDENCIES ${DEPENDENCIES} SKIP_INSTALL)
 include(wheel_includes.cmake)
 
-# The C++ half is left out: it takes most of the time, and rclpy never loads it.
 add_custom_target(for_python)
 add_dependencies(for_python
   ${PACKAGE}_s__rosidl_typesupport_c
