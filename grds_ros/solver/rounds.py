@@ -1,7 +1,7 @@
 """The nodes' update rule, for all the vector states of a connected network at once."""
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, cycle
 
 import numpy as np
 
@@ -15,9 +15,9 @@ _ROUNDS_A_BASE = 50
 
 
 def iterate(
-    network: Network, equations: Equations, tuning: Tuning, start: Array
+    network: Network, equations: Equations, tuning: Tuning, start: Array, period: int = 0
 ) -> Iterator[Array]:
-    """Yield the states after 0, 1, … rounds.
+    """Yield the states after 0, 1, … rounds. With a `period`, the schedule starts again so often.
 
     States are held as a base plus a move, so that steps below the base's rounding still add up.
     With D the diagonal blocks of N = BᵀWB, each node's step to its best state is
@@ -30,7 +30,7 @@ def iterate(
     coupling = inverse @ equations.normal
     space, q = Vector(network.dim), tuning.q[:, None]
     base, move, before = start, np.zeros_like(start), np.zeros_like(start)
-    for k in count():
+    for k in cycle(range(period)) if period else count():
         states = base + move
         yield states
         if k % _ROUNDS_A_BASE == 0:

@@ -98,7 +98,9 @@ def _run(
     answer = central.states[part.indices]
     errors: list[float] = []
     limit, reason = rounds, tuning.problem
-    for k, states in enumerate(iterate(part.network, equations, tuning, start)):
+    # Very unequal weights blur the eigenvalues, and one pass of a matched schedule falls short.
+    period = len(tuning.schedule.a) if rounds is None and tuning.scheme == "matched" else 0
+    for k, states in enumerate(iterate(part.network, equations, tuning, start, period)):
         error = offsets.remove((states - answer).ravel())
         errors.append(largest_norm(error.reshape(states.shape)))
         if progress:
@@ -107,7 +109,7 @@ def _run(
             break
         if limit is None:
             limit, reason = _budget(tuning, goal / errors[0], equations.normal.nnz)
-        if k == limit:
+        if k == limit or (k >= period > 0 and k % period == 0 and errors[k] > errors[k - period]):
             break
     return _Outcome(states, errors, reason if errors[-1] > goal else None)
 
@@ -136,10 +138,10 @@ def _budget(tuning: Tuning, shrink: float, entries: int) -> tuple[int, str]:
     """
     needed = tuning.rounds(shrink)
     most = min(MAX_ROUNDS, MAX_WORK // max(entries, 1))
-    if needed is not None and needed <= most:
-        reason = f"{tuning.scheme} has stalled, far past the {needed} rounds that it should need"
-        return 3 * needed + _TRIAL_ROUNDS, reason
     advice = "check the smallest and the largest sigma, or add anchors"
+    if needed is not None and needed <= most:
+        reason = f"{tuning.scheme} has stalled on rounding: {advice}"
+        return 3 * needed + _TRIAL_ROUNDS, reason
     if tuning.scheme not in ("chebyshev", "matched"):
         advice = "use the scheme auto"
     reason = f"{tuning.scheme} would need about {needed or math.inf:.1e} rounds here: {advice}"

@@ -133,6 +133,14 @@ def test_hopeless_work_ends_early_with_the_reason(variance, scheme, tolerance, r
     assert solution.rounds <= 1000
 
 
+def test_anchor_far_weaker_than_the_readings_still_holds():
+    loose = noisy(WORLD)
+    solution = solve(loose.with_anchors([Anchor("0", 1000, 1e7)]), cold=True)
+    answer = dense(loose)[0]
+    assert solution.converged
+    np.testing.assert_allclose(solution.states, answer - answer[0] + 1000, atol=1e-6, rtol=0)
+
+
 def test_small_world_is_solved_without_factors(monkeypatch):
     problem = noisy(nx.connected_watts_strogatz_graph(2500, 6, 0.3, seed=0))
     with monkeypatch.context() as patch:
