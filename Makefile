@@ -14,7 +14,7 @@ ifeq ($(if $(AMENT_PREFIX_PATH),$(shell uname -sm)),Linux x86_64)
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: setup demo test lint benchmarks
+.PHONY: setup demo test fuzz lint benchmarks
 
 setup: $(VENV)/installed
 	@$(BIN)/python -m grds_ros.environment
@@ -24,6 +24,9 @@ demo: setup
 
 test: setup
 	$(BIN)/python -m pytest $(ARGS)
+
+fuzz: $(VENV)/installed
+	GRDS_SCHEDULES=0:10000 $(BIN)/python -m pytest -q test/protocol/test_fault_schedules.py
 
 lint: $(VENV)/installed
 	$(BIN)/ruff format --check .

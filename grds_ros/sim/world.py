@@ -81,7 +81,7 @@ class World:
         for k in (problem.edges[:, 0] == i).nonzero()[0]:
             target = problem.nodes[problem.edges[k, 1]]
             agent.admit(target)
-            sensing.add(target, Factor(problem.values[k], problem.information[k]))
+            sensing.add(target, Factor(problem.values[k].copy(), problem.information[k].copy()))
         self.hosts[name] = Host(agent)
         return self.hosts[name]
 

@@ -1,0 +1,102 @@
+"""Random schedules of every fault. `make fuzz` runs 10,000; a failure names its seed."""
+
+import os
+import random
+
+import networkx as nx
+import numpy as np
+import pytest
+from reference_fleets import converge, noisy_problem, run_until
+
+from grds_ros.protocol.supervisor import Policy
+from grds_ros.sim.radio import Faults
+from grds_ros.sim.script import remaining
+from grds_ros.sim.world import World
+
+FIRST, _, LAST = os.environ.get("GRDS_SCHEDULES", "0:300").partition(":")
+BOUND = 1000
+"""States are about 10, and a frame's origin is one of them."""
+
+
+def random_world(rng, seed):
+    n = rng.randint(3, 6)
+    graph = nx.Graph((i, rng.randrange(i)) for i in range(1, n))
+    graph.add_edges_from(rng.sample(range(n), 2) for _ in range(rng.randint(0, n)))
+    anchors = rng.sample(range(n), rng.randint(0, 2))
+    split = rng.randint(0, len(anchors))
+    problem = noisy_problem(
+        graph.edges, seed, rng.choice([1, 1, 2]), anchors[:split], anchors[split:], 0.4, spread=10
+    )
+    scheme = rng.choice(["auto", "auto", "chebyshev", "optimal", "eta"])
+    faults = Faults(rng.choice([0, 0.2, 0.5]), rng.choice([0, 1, 4]), rng.choice([0, 0.2]))
+    return World(problem, Policy(scheme, settle=0.25), faults, seed, timeout=1.5)
+
+
+def start(world, name, rng):
+    host = world.start(name)
+    host.every, host.clock_offset = rng.choice([1, 1, 1, 2]), rng.uniform(-300, 300)
+
+
+def strike(world, rng):
+    """Make one random thing go wrong, or right again."""
+    names = world.problem.nodes
+    name, other = rng.sample(names, 2)
+    host = world.hosts.get(name)
+    match rng.randrange(11):
+        case 0 | 1:
+            start(world, name, rng)
+        case 2:
+            world.hosts.pop(name, None)
+        case 3 if host:
+            host.frozen = not host.frozen
+        case 4:
+            world.partition(rng.sample(names, rng.randint(1, len(names) - 1)))
+        case 5:
+            world.radio.blocked.add((name, other))
+        case 6:
+            world.radio.blocked.clear()
+        case 7:
+            world.supervisors.pop(rng.randrange(2), None)
+        case 8:
+            world.start_supervisor(rng.randrange(2))
+        case 9:
+            world.now -= rng.uniform(0, 100)
+        case 10:  # Plans reach only some nodes.
+            world.radio.blocked |= {(world.base(number), name) for number in range(2)}
+
+
+def step_bounded(world):
+    world.step()
+    for estimate in world.estimates().values():
+        assert np.abs(estimate).max() < BOUND
+
+
+@pytest.mark.parametrize("seed", range(int(FIRST), int(LAST)))
+def test_the_fleet_stays_bounded_and_returns_to_the_answer(seed):
+    rng = random.Random(seed)
+    world = random_world(rng, seed)
+    for name in world.problem.nodes:
+        if rng.random() < 0.8:
+            start(world, name, rng)
+    world.start_supervisor()
+    for _ in range(rng.randint(1, 6)):
+        for _ in range(rng.randint(1, 60)):
+            step_bounded(world)
+        strike(world, rng)
+    if remaining(world) and rng.random() < 0.5:
+        converge(world, ticks=20_000)
+        return
+    world.radio.blocked.clear()
+    for name in world.problem.nodes:
+        if name not in world.hosts or world.hosts[name].frozen:
+            start(world, name, rng)
+    if not world.supervisors:
+        world.start_supervisor()
+
+    def rounds_advance():
+        step_bounded(world)
+        lockstep = (host.agent.regime.lockstep for host in world.hosts.values())
+        return all(epoch and epoch.round > 3 for epoch in lockstep)
+
+    run_until(world, rounds_advance)
+    converge(world)
