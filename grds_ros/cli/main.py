@@ -1,6 +1,7 @@
 """The `grds` command. Each subcommand is a module with `configure(parser)` and `run(args)`."""
 
 import argparse
+import errno
 import importlib
 import io
 import os
@@ -53,10 +54,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC):
+            raise
         # Python flushes again on exit, and would complain then.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        if error.errno == errno.EPIPE:
+            return 141
+        print(f"grds: error: cannot write: {error.strerror}", file=sys.stderr)
+        return 2
     return status
 
 

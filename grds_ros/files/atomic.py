@@ -13,8 +13,8 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
     check_writable(path)
     try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            with open(path, "wb") as stream:  # A pipe or a terminal cannot be replaced.
+        if _is_stream(path):
+            with open(path, "ab") as stream:
                 stream.write(data)
         else:
             _replace(os.path.realpath(path), data)
@@ -31,6 +31,12 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"{path}: cannot write it: there is no folder {folder}")
     if not os.access(path if os.path.exists(path) else folder, os.W_OK):
         raise InputError(f"{path}: cannot write it: Permission denied")
+
+
+def _is_stream(path: PathLike) -> bool:
+    """Whether `path` is a pipe, a device or an open descriptor, none of which can be replaced."""
+    descriptor = os.path.abspath(path).startswith(("/dev/std", "/dev/fd/"))
+    return descriptor or (os.path.exists(path) and not os.path.isfile(path))
 
 
 def _replace(target: str, data: bytes) -> None:

@@ -36,6 +36,14 @@ def test_pipe_is_written_to_and_not_replaced(tmp_path):
         assert reader.read() == b"new"
 
 
+def test_redirected_output_is_added_to(tmp_path):
+    with open(tmp_path / "log", "ab", buffering=0) as log:
+        log.write(b"1")
+        write_atomically(f"/dev/fd/{log.fileno()}", "2")
+        log.write(b"3")
+    assert (tmp_path / "log").read_text() == "123"
+
+
 @pytest.mark.parametrize(
     ("name", "cause"), [(".", "it is a folder"), ("a/b", "there is no folder")]
 )
