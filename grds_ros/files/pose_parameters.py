@@ -1,7 +1,7 @@
 """The parameters that only an estimator of a pose has."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -213,7 +213,7 @@ def entries(name: str, items: Sequence[str]) -> list[tuple[str, str]]:
     return pairs
 
 
-def filled_in(values: Values, peers: Iterable[str]) -> dict[str, Any]:
+def filled_in(values: Values, peers: Collection[str]) -> dict[str, Any]:
     """Return checked parameters with {id} replaced, and {peer} by each peer and landmark."""
     own, filled = values["id"], dict(values)
     for name in _FRAMES:
@@ -226,11 +226,11 @@ def filled_in(values: Values, peers: Iterable[str]) -> dict[str, Any]:
         for item in values[name]:
             if "{peer}" not in item:
                 items.append(item)
-            elif targets := [*peers, *landmarks_of(values)]:
-                pattern = item.removeprefix("{peer}=")
+            elif peers:
+                pattern, targets = item.removeprefix("{peer}="), [*peers, *landmarks_of(values)]
                 items += [f"{each}={fill(pattern, '{peer}', each)}" for each in targets]
             else:
-                raise InputError(f"{name}: {{peer}} needs a fleet file, allowed_peers or landmarks")
+                raise InputError(f"{name}: {{peer}} needs a fleet file or allowed_peers")
         pairs = [(target, fill(value, "{id}", own)) for target, value in entries(name, items)]
         filled[name] = _one_target_each(name, [pair for pair in pairs if pair[0] != own])
     return filled

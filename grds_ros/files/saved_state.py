@@ -21,6 +21,8 @@ class SavedState(NamedTuple):
 
     estimate: Array
     frame: Frame
+    odometry: Array | None = None
+    """What a robot's odometry read at the time."""
 
 
 def write_state(path: str, node_id: str, space: Space, state: SavedState) -> None:
@@ -33,6 +35,8 @@ def write_state(path: str, node_id: str, space: Space, state: SavedState) -> Non
         "frame": state.frame.id,
         "frame_age": state.frame.age,
     }
+    if state.odometry is not None:
+        content["odometry"] = state.odometry.tolist()
     write_atomically(path, json.dumps(content, indent=2) + "\n")
 
 
@@ -48,7 +52,12 @@ def read_state(path: str, node_id: str, space: Space) -> SavedState:
         frame = Frame(int(content["frame"]), float(content["frame_age"]))
         if not (0 < frame.id < 2**64 and 0 <= frame.age < 1e11):
             raise InputError("its frame is not valid")
-        return SavedState(to_state(space, "the estimate", content["estimate"]), frame)
+        odometry = content.get("odometry")
+        return SavedState(
+            to_state(space, "the estimate", content["estimate"]),
+            frame,
+            None if odometry is None else to_state(space, "the odometry", odometry),
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:

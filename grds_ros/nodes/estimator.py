@@ -1,15 +1,17 @@
 """The estimator node: one for each robot or camera."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.time import Time
 from std_srvs.srv import Trigger
 
 from grds_ros.core.errors import InputError
-from grds_ros.core.space_names import space_named
-from grds_ros.files.parameter import Values
-from grds_ros.files.parameters import EPOCH, ESTIMATOR, anchor_of, check_estimator
+from grds_ros.core.poses import PoseSpace
+from grds_ros.core.spaces import Array
+from grds_ros.files.parameters import EPOCH, ESTIMATOR, agent_settings, check_estimator
+from grds_ros.files.pose_parameters import filled_in
 from grds_ros.msg import Estimate
 from grds_ros.nodes import plans
 from grds_ros.nodes.declared import declare, on_change, parse
@@ -22,6 +24,9 @@ from grds_ros.protocol.agent import Agent
 from grds_ros.protocol.lockstep import EpochEnded
 from grds_ros.protocol.settings import Settings
 
+if TYPE_CHECKING:
+    from grds_ros.nodes.poses.device import Device
+
 
 class Estimator(Node):
     """Does one update a timer tick, and publishes its estimate."""
@@ -32,11 +37,11 @@ class Estimator(Node):
         declare(self, EPOCH, ignore_override=True)
         values["id"] = values["id"] or self.get_namespace().strip("/") or self.get_name()
         settings = _settings(values, self.get_fully_qualified_name())
-        readings = ReadingInput(settings.space, values)
-        self.agent = Agent(settings, readings.sensing)
-        self._reporter = Reporter(self, self.agent)
-        self._reporter.inputs = readings.connect(self, self.agent)
-        self._keeper = StateKeeper(values["state_file"], self.agent, self._reporter)
+        self._device: Device | None = None
+        if isinstance(settings.space, PoseSpace):
+            self._sense_poses(settings, settings.space)
+        else:
+            self._sense_vectors(settings)
         self._peers = PeerTopics(self, self.agent, values["fleet"], self._reporter)
         self._estimates = self._reporter.publisher(Estimate, "estimate", 10)
         self._shows_planned_gain = False
@@ -48,32 +53,56 @@ class Estimator(Node):
         self._keeper.save()
         super().destroy_node()
 
+    def _sense_vectors(self, settings: Settings) -> None:
+        readings = ReadingInput(settings.space, self._values)
+        self.agent = Agent(settings, readings.sensing)
+        self._reporter = Reporter(self, self.agent)
+        self._reporter.inputs = readings.connect(self, self.agent)
+        self._keeper = StateKeeper(self._values["state_file"], self.agent, self._reporter)
+
+    def _sense_poses(self, settings: Settings, space: PoseSpace) -> None:
+        from grds_ros.files.pose_setup import pose_sensing
+        from grds_ros.nodes.poses import device  # Only here, so that other nodes load none of it.
+
+        sensing = pose_sensing(space, self._values)
+        self.agent = Agent(settings, sensing)
+        self._reporter = Reporter(self, self.agent)
+        self._device = device.Device(self, self.agent, sensing, self._reporter, self._values)
+        self._keeper = self._device.keeper
+
     def _tick(self) -> None:
         now = self.get_clock().now()
         output = self.agent.tick(now.nanoseconds * 1e-9)
         if output.status:
+            if self._device:
+                self._device.refresh()
             output = output._replace(status=self._reporter.report(output.status))
             self._keeper.tick()
-        self._peers.send(output)
-        self._publish(now.to_msg())
+        self._peers.send(output, hidden=bool(self._device and self._device.unknown_marker))
+        self._publish(now)
         if self._shows_planned_gain and not self.agent.regime.plan:
             self.set_parameters([Parameter("q", value=self.agent.settings.q)])
 
-    def _publish(self, stamp: Any) -> None:
+    def _publish(self, now: Time) -> None:
         agent, lockstep = self.agent, self.agent.regime.lockstep
         if agent.estimate is None:
             return
+        held: tuple[Array, Array] | None = agent.estimate, agent.covariance
+        if self._device:
+            held = self._device.publish(now, agent.estimate)
+        if held is None:
+            return
         message = Estimate(
             id=agent.settings.id,
-            value=agent.estimate.tolist(),
-            covariance=agent.covariance.ravel().tolist(),
+            value=held[0].tolist(),
+            covariance=held[1].ravel().tolist(),
             anchored=agent.anchored,
             converged=agent.health.converged,
             lockstep=lockstep is not None,
             epoch=agent.regime.epoch,
             round=lockstep.checked_round if lockstep else 0,
         )
-        message.header.stamp, message.header.frame_id = stamp, self._values["map_frame"]
+        message.header.stamp, message.header.frame_id = now.to_msg(), self._values["map_frame"]
         self._estimates.publish(message)
 
     def _change(self, raw: dict[str, Any]) -> None:
@@ -99,20 +128,14 @@ class Estimator(Node):
         return response
 
 
-def _settings(values: Values, address: str) -> Settings:
+def _settings(values: dict[str, Any], address: str) -> Settings:
+    """Check the parameters, and fill in their patterns."""
     try:
         check_estimator(values)
+        values |= filled_in(values, values["allowed_peers"])
     except InputError as error:
         raise InputError(f"{address}: parameter {error}") from None
-    anchor = anchor_of(values)
-    alike = ("id", "q", "timeout", "tolerance", "max_neighbours", "wait_for_epoch")
-    return Settings(
-        space=space_named(values["state"]),
-        fixed=anchor.value if anchor and anchor.covariance is None else None,
-        allowed_peers=frozenset(values["allowed_peers"]),
-        address=address,
-        **{name: values[name] for name in alike},
-    )
+    return agent_settings(values, address)
 
 
 def create(**node_options: Any) -> Node:

@@ -38,9 +38,10 @@ class PeerTopics:
             best_effort(agent.settings.max_neighbours),
         )
 
-    def send(self, output: Output) -> None:
-        """Publish a tick's messages, and follow the agent's choice of peers."""
-        self._broadcasts.publish(to_ros(output.broadcast))
+    def send(self, output: Output, hidden: bool = False) -> None:
+        """Publish a tick's messages, but no broadcast if `hidden`. Follow the agent's peers."""
+        if not hidden:
+            self._broadcasts.publish(to_ros(output.broadcast))
         if output.status:
             self._statuses.publish(to_ros(output.status))
             # A second publisher may be only this node's last life, so listen before warning.

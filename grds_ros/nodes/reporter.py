@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -27,6 +27,8 @@ class Reporter:
     def __init__(self, node: Node, agent: Agent) -> None:
         self.inputs: Sequence[Any] = ()
         """The subscriptions on which readings are expected."""
+        self.more_warnings: Callable[[], list[str]] = list
+        self.more_values: Callable[[], dict[str, object]] = dict
         self._node = node
         self._agent = agent
         self._notes: dict[str, float] = {}
@@ -56,6 +58,7 @@ class Reporter:
         now = time.monotonic()
         self._notes = {note: at for note, at in self._notes.items() if now - at < NOTE_LIFETIME}
         warnings = [*filter(None, map(self._explain, status.warnings)), *self._notes]
+        warnings += self.more_warnings()
         status = status._replace(warnings=warnings)
         if warnings != self._logged and now - self._logged_at >= LOG_PERIOD:
             self._logged = warnings
@@ -98,6 +101,7 @@ class Reporter:
             "readings held": status.readings,
             "reading age": f"{status.reading_age:.1f}" if status.reading_age >= 0 else "never",
             "rejected readings": ", ".join(agent.sensing.rejected()),
+            **self.more_values(),
             "q": status.q,
             "epoch": status.epoch,
             "round": status.round,

@@ -32,13 +32,12 @@ class StateKeeper:
 
     def save(self) -> None:
         """Save, unless the file holds this estimate already: flash memory wears."""
-        agent = self._agent
-        if not self._path or agent.estimate is None:
+        agent, state = self._agent, self._state()
+        if not self._path or state is None:
             return
         self._saved_at = time.monotonic()
-        content = agent.estimate.tobytes(), agent.frame.rank()
+        content = state.estimate.tobytes(), state.frame.rank()
         if content != self._saved:
-            state = SavedState(agent.estimate, agent.frame)
             try:
                 write_state(self._path, agent.settings.id, agent.settings.space, state)
                 self._saved = content
@@ -51,12 +50,19 @@ class StateKeeper:
         with suppress(OSError):
             os.remove(self._path)
 
+    def _state(self) -> SavedState | None:
+        agent = self._agent
+        return None if agent.estimate is None else SavedState(agent.estimate, agent.frame)
+
+    def _take(self, state: SavedState) -> None:
+        self._agent.resume(state.estimate, state.frame)
+
     def _resume(self) -> None:
         settings = self._agent.settings
         if not os.path.isfile(self._path):
             raise InputError(f"parameter state_file: {self._path} is not a regular file")
         try:
-            self._agent.resume(*read_state(self._path, settings.id, settings.space))
+            self._take(read_state(self._path, settings.id, settings.space))
         except InputError as error:
             try:
                 self._reporter.note(f"{error}; it is set aside as {set_aside(self._path)}")
