@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 
 from grds_ros.cli.report import report
+from grds_ros.cli.scene_report import report_scene
 from grds_ros.core.errors import InputError
 from grds_ros.environment.availability import why_no_ros
 from grds_ros.environment.share import share_folder
@@ -15,11 +16,15 @@ from grds_ros.files.fleet import Fleet, read_fleet
 from grds_ros.protocol.supervisor import Policy
 from grds_ros.sim.fleet_problem import fleet_problem
 from grds_ros.sim.radio import Faults
+from grds_ros.sim.record import Record
+from grds_ros.sim.recorder import Recorder
 from grds_ros.sim.referee import Referee
+from grds_ros.sim.scene import scene_of
+from grds_ros.sim.scene_run import run_in_process
 from grds_ros.sim.script import simulate
 from grds_ros.solver.solution import Solution
 
-EXAMPLES = ("positions", "clocks", "small_world")
+EXAMPLES = ("positions", "clocks", "small_world", "cameras", "robots")
 PROGRESS_PERIOD = 0.5
 
 
@@ -36,9 +41,42 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     fleet = read_fleet(_find(args.fleet))
-    policy = Policy.of(fleet.supervisor)
-    solution = _estimate(fleet, policy, _progress_lines())
-    if not args.json:
+    play = _play_scene if fleet.uses_detections else _play_readings
+    _record, status = play(fleet, args.json)
+    return status
+
+
+def _play_scene(fleet: Fleet, as_json: bool) -> tuple[Record, int]:
+    """Run robots and cameras for a set time, and compare them with the truth."""
+    scene = scene_of(fleet)
+    if _has_ros():
+        from grds_ros.nodes.scene_trial import run_as_processes
+
+        record = run_as_processes(scene, _progress_lines())
+    else:
+        record = run_in_process(scene, _progress_lines())
+    return record, report_scene(record, as_json)
+
+
+def _play_readings(fleet: Fleet, as_json: bool) -> tuple[Record, int]:
+    """Run a fleet until it has the least-squares answer of its simulated readings."""
+    policy, recorder = Policy.of(fleet.supervisor), Recorder(fleet)
+    problem = fleet_problem(fleet)
+    _check_samples(fleet)
+    if _has_ros():
+        from grds_ros.nodes.trial import run_fleet
+
+        referee = Referee(problem, policy, lockstep_only=False)
+        solution = run_fleet(fleet, referee, None, _progress_lines(), recorder.hear)
+    else:
+        solution, _ = simulate(problem, policy, Faults(), (), _progress_lines(), recorder.hear)
+    for name, member in fleet.members.items():
+        recorder.record.note(name, member.sees, anchored=bool(problem.anchored.any()))
+    return recorder.record, _report_solution(solution, policy, as_json)
+
+
+def _report_solution(solution: Solution, policy: Policy, as_json: bool) -> int:
+    if not as_json:
         shown = {
             "json": False,
             "output": None,
@@ -65,8 +103,8 @@ def _find(name: str) -> str:
     return name
 
 
-def _estimate(fleet: Fleet, policy: Policy, show: Callable[[str], None]) -> Solution:
-    problem, samples = fleet_problem(fleet), fleet.simulation["samples"]
+def _check_samples(fleet: Fleet) -> None:
+    samples = fleet.simulation["samples"]
     for member in fleet.members.values():
         averaged = member.parameters["repeated_readings"] == "average"
         if not 0 < samples <= (member.parameters["window"] if averaged else 1):
@@ -74,12 +112,13 @@ def _estimate(fleet: Fleet, policy: Policy, show: Callable[[str], None]) -> Solu
                 f"{fleet.path}: samples: the answer of {member.id!r} would never stand still:"
                 " set it to 1, or average at least that many readings"
             )
+
+
+def _has_ros() -> bool:
+    """Return whether nodes can run here, and say so if they cannot."""
     if reason := why_no_ros():
         print(f"{reason}. Running the same agents in one process.", file=sys.stderr)
-        return simulate(problem, policy, Faults(), show=show)[0]
-    from grds_ros.nodes.trial import run_fleet
-
-    return run_fleet(fleet, Referee(problem, policy, lockstep_only=False), None, show)
+    return not reason
 
 
 def _progress_lines() -> Callable[[str], None]:

@@ -154,7 +154,7 @@ SIMULATION = table(
               "The share by which one wheel of each is larger than its odometry takes it to be."
               " The other is smaller by up to as much.", within(0, 0.1)),
     Parameter("real_time_factor", number, 1.0,
-              "Simulated seconds in a real one, if there are robots.", within(0.01, 100)),
+              "Simulated seconds in a real one, under a simulator.", within(0.01, 100)),
     Parameter("duration", number, 15.0,
               "The simulated seconds for which `grds demo` runs robots and cameras.",
               within(1, 3600)),
@@ -173,6 +173,19 @@ def check_estimator(values: Values) -> None:
         )
     anchor_of(values)
     check_poses(values)
+
+
+def agent_settings(values: Values, address: str = "") -> Settings:
+    """Return the agent's settings that an estimator's checked parameters describe."""
+    anchor = anchor_of(values)
+    alike = ("id", "q", "timeout", "tolerance", "max_neighbours", "wait_for_epoch")
+    return Settings(
+        space=space_named(values["state"]),
+        fixed=anchor.value if anchor and anchor.covariance is None else None,
+        allowed_peers=frozenset(values["allowed_peers"]),
+        address=address,
+        **{name: values[name] for name in alike},
+    )
 
 
 def anchor_of(values: Values) -> Anchor | None:

@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from builtin_interfaces.msg import Time
 
 from grds_ros.core.readings import Reading
@@ -16,6 +17,7 @@ from grds_ros.nodes.sensor_topics import SensorTopics
 from grds_ros.nodes.session import ros_session
 from grds_ros.nodes.watcher import Watcher
 from grds_ros.nodes.wire import best_effort
+from grds_ros.sim.record import Watch
 from grds_ros.sim.referee import Referee
 from grds_ros.solver.solution import Solution
 
@@ -25,7 +27,11 @@ FEED_BURST = 200
 
 
 def run_fleet(
-    fleet: Fleet, referee: Referee, readings: Sequence[Reading] | None, show: Callable[[str], None]
+    fleet: Fleet,
+    referee: Referee,
+    readings: Sequence[Reading] | None,
+    show: Callable[[str], None],
+    watch: Watch | None = None,
 ) -> Solution:
     """Feed the fleet `readings`, or else start its simulated sensors. `show` gets the progress."""
     specs = fleet_nodes(fleet, sensors=readings is None)
@@ -34,6 +40,9 @@ def run_fleet(
     def hear(estimate: Estimate) -> None:
         place = (estimate.epoch, estimate.round) if estimate.lockstep else None
         referee.see(estimate.id, estimate.value, place)
+        if watch:
+            covariance = np.reshape(estimate.covariance, (fleet.space.dim, -1))
+            watch(estimate.id, time.monotonic(), np.array(estimate.value), covariance)
 
     with run_nodes(specs, log_level="error") as processes, ros_session() as session:
         show(f"started {len(specs)} nodes in {len(processes.children)} processes")

@@ -25,10 +25,13 @@ class Devices:
 
     def start(self, name: str, settings: PoseSettings, fixed: Array | None = None) -> PoseSensing:
         """Start a device with no memory. One with a `fixed` pose is an anchor."""
-        sensing = self.sensing[name] = PoseSensing(self.space, settings)
-        boot = 2 + self._boots.getrandbits(62)
-        self.agents[name] = Agent(Settings(name, self.space, fixed), sensing, boot)
-        return sensing
+        self.add(Settings(name, self.space, fixed), PoseSensing(self.space, settings))
+        return self.sensing[name]
+
+    def add(self, settings: Settings, sensing: PoseSensing) -> None:
+        """Start a device whose settings and sensing the caller has made."""
+        self.sensing[settings.id] = sensing
+        self.agents[settings.id] = Agent(settings, sensing, 2 + self._boots.getrandbits(62))
 
     def see(self, name: str, target: str, sighting: Sighting, stamp: float = 0.0) -> None:
         """Give a device a sighting of a peer or a landmark. One that it refuses is counted."""

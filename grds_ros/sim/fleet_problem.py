@@ -9,6 +9,7 @@ import numpy as np
 from grds_ros.core.errors import InputError
 from grds_ros.core.problem import Problem
 from grds_ros.core.readings import Reading
+from grds_ros.core.spaces import Array
 from grds_ros.files.fleet import Fleet, Member
 from grds_ros.files.names import token
 from grds_ros.files.parameter import Values, with_defaults
@@ -16,18 +17,23 @@ from grds_ros.files.parameters import ESTIMATOR, SIMULATION, SUPERVISOR, anchor_
 from grds_ros.protocol.checks import check_id
 from grds_ros.protocol.held_readings import MAX_WINDOW
 from grds_ros.protocol.messages import MAX_NEIGHBOURS
+from grds_ros.sim.scene import scene_of
+from grds_ros.sim.scene_problem import scene_problem
+
+
+def true_states(fleet: Fleet) -> dict[str, Array]:
+    """Return each node's `truth`. One with none is where its anchor says, or else at the origin."""
+    truth = {}
+    for name, member in fleet.members.items():
+        anchor = anchor_of(member.parameters)
+        fallback = anchor.value if anchor else fleet.space.identity()
+        truth[name] = fallback if member.truth is None else member.truth
+    return truth
 
 
 def sweeps(fleet: Fleet) -> Iterator[list[Reading]]:
-    """Return endless sweeps: one noisy reading for each `sees` of the fleet file.
-
-    A node with no `truth` is where its anchor says, or else at the origin.
-    """
-    space, truth = fleet.space, {}
-    for name, member in fleet.members.items():
-        anchor = anchor_of(member.parameters)
-        fallback = anchor.value if anchor else space.identity()
-        truth[name] = fallback if member.truth is None else member.truth
+    """Return endless sweeps: one noisy reading for each `sees` of the fleet file."""
+    space, truth = fleet.space, true_states(fleet)
     pairs = [(name, seen) for name, member in fleet.members.items() for seen in member.sees]
     if not pairs:
         raise InputError(f"{fleet.path}: no node has `sees`, so the fleet's links are not known")
@@ -45,6 +51,8 @@ def sweeps(fleet: Fleet) -> Iterator[list[Reading]]:
 
 def fleet_problem(fleet: Fleet) -> Problem:
     """Return the problem that a fleet's simulated sensors pose."""
+    if fleet.uses_detections and not any(member.sees for member in fleet.members.values()):
+        return scene_problem(scene_of(fleet))
     drawn = itertools.islice(sweeps(fleet), fleet.simulation["samples"] or 1)
     readings = list(itertools.chain.from_iterable(drawn))
     linked = {name for reading in readings for name in (reading.source, reading.target)}

@@ -10,6 +10,7 @@ from grds_ros.core.errors import InputError
 from grds_ros.core.problem import Problem, number_nodes
 from grds_ros.protocol.supervisor import Policy
 from grds_ros.sim.radio import Faults
+from grds_ros.sim.record import Watch
 from grds_ros.sim.referee import Referee
 from grds_ros.sim.world import TICK, World
 from grds_ros.solver.solution import Solution
@@ -93,6 +94,7 @@ def simulate(
     faults: Faults,
     events: Sequence[Event] = (),
     show: Callable[[str], None] = lambda text: None,
+    watch: Watch | None = None,
     **settings: float,
 ) -> tuple[Solution, int]:
     """Return the answer of the network as the last event leaves it, and the ticks that it took."""
@@ -113,11 +115,14 @@ def simulate(
     if left is None:
         raise InputError("the events leave no two nodes that can talk")
     referee = Referee(left, policy, lockstep_only, supervised=bool(world.supervisors))
-    return settle(world, referee, show), world.ticks
+    return settle(world, referee, show, watch), world.ticks
 
 
 def settle(
-    world: World, referee: Referee, show: Callable[[str], None] = lambda text: None
+    world: World,
+    referee: Referee,
+    show: Callable[[str], None] = lambda text: None,
+    watch: Watch | None = None,
 ) -> Solution:
     """Run a world until the referee has its verdict."""
     started = world.ticks
@@ -128,6 +133,8 @@ def settle(
             regime = world.hosts[name].agent.regime
             place = (regime.epoch, regime.lockstep.checked_round) if regime.lockstep else None
             referee.see(name, estimate.tolist(), place)
+            if watch:
+                watch(name, world.now, estimate, world.hosts[name].agent.covariance)
         report = next((report for report in world.reports.values() if report.active), None)
         seconds = (world.ticks - started) * TICK
         if solution := referee.verdict(world.statuses, report, seconds, 1 / TICK):

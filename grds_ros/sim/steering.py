@@ -3,6 +3,7 @@
 import math
 
 from grds_ros.core.spaces import Array
+from grds_ros.sim.scene import PLANE, Scene
 from grds_ros.sim.wheels import Speeds, clamp
 
 RATE = 10
@@ -24,9 +25,10 @@ class Steering:
         self._pose: list[float] = []
         self._heard_at = -math.inf
 
-    def hear(self, pose: Array, now: float) -> None:
-        """Take the estimate of (x, y, yaw) in the map."""
-        self._pose, self._heard_at = pose.tolist(), now
+    def hear(self, pose: Array, anchored: bool, now: float) -> None:
+        """Take the estimate, as a spatial pose. It says nothing until it is first anchored."""
+        if anchored or self._pose:
+            self._pose, self._heard_at = PLANE.from_ros(pose).tolist(), now
 
     def command(self, now: float) -> Speeds:
         """Return the speeds to drive at."""
@@ -40,3 +42,10 @@ class Steering:
             return Speeds()
         off = math.remainder(math.atan2(north, east) - yaw, math.tau)
         return Speeds(self._speed * max(math.cos(off), 0.0) ** 2, clamp(_GAIN * off, TURN_RATE))
+
+
+def steering_of(scene: Scene) -> dict[str, Steering]:
+    """Return the steering of each robot that has a route."""
+    speed = scene.fleet.simulation["speed"]
+    routes = {name: robot.route for name, robot in scene.robots.items()}
+    return {name: Steering(route, speed) for name, route in routes.items() if len(route)}
