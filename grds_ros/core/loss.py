@@ -2,6 +2,8 @@
 
 from typing import TypeVar
 
+import numpy as np
+
 from grds_ros.core.spaces import Array
 
 Distance = TypeVar("Distance", float, Array)
@@ -19,4 +21,13 @@ def cauchy_weight(squared_distance: Distance, dof: int) -> Distance:
     >>> cauchy_weight(5.7, 1)
     0.5
     """
-    return 1 / (1 + squared_distance / (dof + 4.7))
+    return 1 / (1 + squared_distance / _squared_scale(dof))
+
+
+def cauchy_cost(squared_distance: Array, dof: int) -> Array:
+    """Return the loss c² ln(1 + d²/c²), whose slope in d² is `cauchy_weight`."""
+    return _squared_scale(dof) * np.log1p(squared_distance / _squared_scale(dof))
+
+
+def _squared_scale(dof: int) -> float:
+    return dof + 4.7
