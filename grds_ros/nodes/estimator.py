@@ -50,7 +50,8 @@ class Estimator(Node):
         on_change(self, self._change)
 
     def destroy_node(self) -> None:
-        self._keeper.save()
+        if hasattr(self, "_keeper"):  # A node with a bad parameter is destroyed half made.
+            self._keeper.save()
         super().destroy_node()
 
     def _sense_vectors(self, settings: Settings) -> None:
@@ -74,12 +75,12 @@ class Estimator(Node):
         now = self.get_clock().now()
         output = self.agent.tick(now.nanoseconds * 1e-9)
         if output.status:
-            if self._device:
-                self._device.refresh()
             output = output._replace(status=self._reporter.report(output.status))
             self._keeper.tick()
         self._peers.send(output, hidden=bool(self._device and self._device.unknown_marker))
         self._publish(now)
+        if output.status and self._device:
+            self._device.refresh()
         if self._shows_planned_gain and not self.agent.regime.plan:
             self.set_parameters([Parameter("q", value=self.agent.settings.q)])
 

@@ -45,7 +45,7 @@ class Device:
         self.keeper: StateKeeper
         if sensing.settings.moving:
             keeper = self.keeper = RobotKeeper(values["state_file"], agent, reporter, sensing)
-            self._intake.on_first_odometry = lambda: self._start(keeper.resume_at_first_odometry())
+            self._intake.on_first_odometry = lambda pose: self._start(keeper.resume(pose))
         else:
             self.keeper = StateKeeper(values["state_file"], agent, reporter)
             self._start(resumed=False)

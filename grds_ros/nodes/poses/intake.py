@@ -23,6 +23,8 @@ from grds_ros.protocol.poses.sensing import PoseSensing
 from grds_ros.protocol.poses.sightings import Sighting
 from grds_ros.protocol.poses.track import REWIND
 
+NO_ANGLE = 100.0
+"""An orientation with such variances is a placeholder, which must not turn the position's error."""
 _SPACE = SE3()
 _UNTURNED = [0.0, 0.0, 0.0, 1.0]
 
@@ -33,7 +35,7 @@ class Intake:
     def __init__(self, agent: Agent, sensing: PoseSensing, frames: Frames, values: Values) -> None:
         self.odometry_stamp: Any = None
         """That of the newest odometry: another object after each message, or None before any."""
-        self.on_first_odometry: Callable[[], None] = lambda: None
+        self.on_first_odometry: Callable[[Array], None] = lambda pose: None
         self._agent = agent
         self._sensing = sensing
         self._frames = frames
@@ -104,7 +106,7 @@ class Intake:
         self._sensing.add_odometry(pose, stamp)
         self.odometry_stamp = message.header.stamp
         if last is None:
-            self.on_first_odometry()
+            self.on_first_odometry(sightings.to_state(self._sensing.space, pose))
 
     def forget_gone(self) -> None:
         """Let the readings that the sensing no longer holds count again."""
@@ -141,7 +143,10 @@ class Intake:
             return sightings.pose(_pose_of(message), variances, mount)
         covariance = np.array(message.pose.covariance)
         covariance[::7] = np.where(covariance[::7] == 0, variances, covariance[::7])
-        return sightings.pose(_pose_of(message), covariance, mount)
+        pose = _pose_of(message)
+        if covariance[21::7].min() >= NO_ANGLE:
+            return sightings.point(pose[:3], covariance.reshape(6, 6)[:3, :3], mount)
+        return sightings.pose(pose, covariance, mount)
 
     def _variances(self) -> list[float]:
         return [self._values["position_sigma"] ** 2] * 3 + [self._values["angle_sigma"] ** 2] * 3

@@ -25,17 +25,13 @@ class RobotKeeper(StateKeeper):
         self._found: SavedState | None = None
         super().__init__(path, agent, reporter)
 
-    def resume_at_first_odometry(self) -> bool:
-        """Go on from the saved pose if the odometry reads zero, or what it read then."""
+    def resume(self, odometry: Array) -> bool:
+        """Go on from the saved pose if the first odometry reads zero, or what it read then."""
         found, space = self._found, self._sensing.space
         if found is None:
             return False
-        odometry = self._odometry()
         earlier = [space.identity(), *([] if found.odometry is None else [found.odometry])]
-        if (
-            odometry is None
-            or np.abs(space.local(np.array(earlier), odometry)).max(1).min() > STILL
-        ):
+        if all(np.abs(space.local(pose, odometry)).max() > STILL for pose in earlier):
             self._reporter.note(
                 f"{self._path} is not used: the robot has driven since it was saved"
             )
@@ -47,17 +43,14 @@ class RobotKeeper(StateKeeper):
         return True
 
     def _state(self) -> SavedState | None:
-        agent = self._agent
+        agent, sensing = self._agent, self._sensing
         if agent.estimate is None:
             return None
-        base = self._sensing.base_pose(agent.estimate, agent.covariance)
-        return base and SavedState(base[0], agent.frame, self._odometry())
+        base = sensing.base_pose(agent.estimate, agent.covariance)
+        if base is None:
+            return None
+        odometry = sensing.space.between(sensing.map_to_odom(agent.estimate), base[0])
+        return SavedState(base[0], agent.frame, odometry)
 
     def _take(self, state: SavedState) -> None:
         self._found = state
-
-    def _odometry(self) -> Array | None:
-        """Return odom←base as the driver reports it."""
-        sensing, origin = self._sensing, self._sensing.space.identity()
-        base = sensing.base_pose(origin, self._agent.covariance)
-        return None if base is None else sensing.space.between(sensing.map_to_odom(origin), base[0])
