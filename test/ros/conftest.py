@@ -69,3 +69,11 @@ def session():
 
     with private_domain(), ros_session() as opened:
         yield opened
+
+
+@pytest.fixture
+def bench(session):
+    """A `live.Bench` in that session."""
+    from live import Bench
+
+    return Bench(session)
