@@ -6,7 +6,9 @@ import os
 from grds_ros.core.errors import InputError
 from grds_ros.core.problem import Problem
 from grds_ros.files.atomic import check_writable
+from grds_ros.files.g2o import check_g2o_fits, named_g2o
 from grds_ros.files.readings import parse_fix, read_problem
+from grds_ros.solver.nonlinear import check_nonlinear
 from grds_ros.solver.solution import TOLERANCE
 from grds_ros.solver.solve import check_stopping
 from grds_ros.tuning.names import SCHEMES
@@ -15,14 +17,14 @@ from grds_ros.tuning.names import SCHEMES
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
     """Add the file of readings, its anchors, how to iterate, and where the answer goes."""
     add = parser.add_argument
-    add("file", metavar="FILE", help="readings: from,to,value[,sigma] or from,to,dx,dy[,dz]")
-    add("--anchors", metavar="FILE", help="id,value or id,x,y[,z]; soft where sigmas are given")
+    add("file", metavar="FILE", help="from,to,value[,sigma] or from,to,dx,dy[,dz]; or g2o")
+    add("--anchors", metavar="FILE", help="id,value or id,x,y[,z] or poses; soft with sigmas")
     add(
         "--fix",
         metavar="ID=V[,V...]",
         action="append",
         default=[],
-        help="fix a node's state; may be repeated",
+        help="fix a node's state (poses: x,y,yaw or x,y,z,qx,qy,qz,qw); may be repeated",
     )
     add(
         "--scheme",
@@ -42,7 +44,7 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
     add("--cold", action="store_true", help="start free nodes at zero")
     add("--rounds", metavar="N", type=int, help="take exactly N rounds")
     add("--json", action="store_true", help="print JSON instead of a table")
-    add("--output", metavar="FILE", help="also write the estimates as CSV")
+    add("--output", metavar="FILE", help="also write the estimates as CSV, or as g2o to FILE.g2o")
 
 
 def load_problem(args: argparse.Namespace) -> Problem:
@@ -52,6 +54,9 @@ def load_problem(args: argparse.Namespace) -> Problem:
         raise InputError(f"--seed must not be negative, but is {args.seed}")
     check_output(args.output, args.file, args.anchors)
     problem = read_problem(args.file, args.anchors)
+    check_nonlinear(problem, args.scheme, args.cold)
+    if args.output and named_g2o(args.output):
+        check_g2o_fits(problem)
     anchors = [parse_fix(text, problem.nodes) for text in args.fix]
     return problem.with_anchors(anchors, lambda k: f"--fix {args.fix[k]}")
 

@@ -11,7 +11,9 @@ from grds_ros.cli.main import printable, warn
 from grds_ros.cli.table import flush_left, flush_right
 from grds_ros.core.problem import Problem
 from grds_ros.core.spaces import Array
+from grds_ros.files.atomic import write_atomically
 from grds_ros.files.estimates import column_names, write_estimates
+from grds_ros.files.g2o import g2o_text, named_g2o
 from grds_ros.solver.solution import Solution
 from grds_ros.tuning.parts import label_parts
 
@@ -22,7 +24,9 @@ _NODES_NAMED = 8
 def report(solution: Solution, args: argparse.Namespace, sigmas: Array | None = None) -> int:
     """Write and print a solution as the shared options ask, and return the exit status."""
     problem = solution.problem
-    if args.output:
+    if args.output and named_g2o(args.output):
+        write_atomically(args.output, g2o_text(problem, solution.states))
+    elif args.output:
         write_estimates(args.output, problem.space, problem.nodes, solution.states, sigmas)
     if args.json:
         print(_json(solution, sigmas))
@@ -32,6 +36,9 @@ def report(solution: Solution, args: argparse.Namespace, sigmas: Array | None = 
     if args.json and not problem.anchored.any():
         warn(f"there is no anchor, so the answer has {_datum(problem)}")
     _warn_of_parts(problem)
+    for reading in _rejected(solution):
+        place = args.file if reading["line"] is None else f"{args.file}:{reading['line']}"
+        warn(f"{place}: rejected: {reading['from']} -> {reading['to']}")
     if not solution.converged:
         warn(f"not converged: {solution.reason}")
     return 0 if solution.converged else 1
@@ -49,7 +56,21 @@ def _json(solution: Solution, sigmas: Array | None) -> str:
         "converged": bool(solution.converged),
         "rate": float(solution.rate) if math.isfinite(solution.rate) else None,
     }
+    if solution.rejected is not None:
+        document["rejected"] = _rejected(solution)
     return json.dumps(document if sigmas is None else {**document, "sigmas": by_id(sigmas)})
+
+
+def _rejected(solution: Solution) -> list[dict[str, str | int | None]]:
+    nodes, edges, lines = solution.problem.nodes, solution.problem.edges, solution.problem.lines
+    return [
+        {
+            "from": nodes[edges[k, 0]],
+            "to": nodes[edges[k, 1]],
+            "line": None if lines is None else int(lines[k]),
+        }
+        for k in solution.rejected or ()
+    ]
 
 
 def _table(solution: Solution, sigmas: Array | None, tolerance: float) -> str:
@@ -77,18 +98,27 @@ def _summary(solution: Solution, asked: str) -> str:
     verdict = "Converged" if solution.converged else "Not converged"
     chosen = " (chosen by auto)" if asked == "auto" else ""
     digits = 2 - math.floor(math.log10(1 - solution.rate)) if 0.99 < solution.rate < 1 else 4
+    loss = "least-squares" if solution.rejected is None else "robust"
     lines = [
         f"{verdict} after {solution.rounds} round{'s' * (solution.rounds != 1)},"
-        f" {solution.distance:.1e} from the least-squares answer.",
+        f" {solution.distance:.1e} from the {loss} answer.",
         f"Scheme {solution.scheme}{chosen}, rate {solution.rate:.{digits}f}.",
     ]
+    if solution.rejected is not None:
+        lines.append(
+            f"Rejected {len(solution.rejected)} of {len(solution.problem.edges)} readings."
+        )
     if not solution.problem.anchored.any():
         lines.append(f"There is no anchor, so the answer has {_datum(solution.problem)}.")
     return "\n".join(lines)
 
 
-def _datum(problem: Problem) -> str:
-    return "zero mean" if problem.space.linear else "its first node at the origin"
+def _datum(problem: Problem, first: int = 0) -> str:
+    if problem.space.linear:
+        return "zero mean"
+    origin = np.array_equal(problem.known[first], problem.space.identity())
+    place = "at the origin" if origin else "where its vertex line puts it"
+    return f"its first pose, {printable(problem.nodes[first])}, {place}"
 
 
 def _warn_of_parts(problem: Problem) -> None:
@@ -101,6 +131,6 @@ def _warn_of_parts(problem: Problem) -> None:
         members = np.flatnonzero(labels == label)
         names = ", ".join(problem.nodes[i] for i in members[:_NODES_NAMED])
         more = f" and {len(members) - _NODES_NAMED} more" if len(members) > _NODES_NAMED else ""
-        warn(f"the part of {names}{more} has no anchor, so it has {_datum(problem)}")
+        warn(f"the part of {names}{more} has no anchor, so it has {_datum(problem, members[0])}")
     if len(loose) > _PARTS_NAMED:
         warn(f"{len(loose) - _PARTS_NAMED} more parts have no anchor")

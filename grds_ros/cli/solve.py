@@ -6,6 +6,7 @@ from grds_ros.cli.main import warn
 from grds_ros.cli.options import add_problem_options, check_output, load_problem
 from grds_ros.cli.progress import progress
 from grds_ros.cli.report import report
+from grds_ros.core.errors import InputError
 from grds_ros.solver.quality import CRITICAL, Blunder, assess, check_assessable
 from grds_ros.solver.solve import solve
 
@@ -18,12 +19,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--sigmas", action="store_true", help="add standard deviations, and name likely blunders"
     )
     parser.add_argument(
+        "--robust", action="store_true", help="use the Cauchy loss, and name the rejected readings"
+    )
+    parser.add_argument(
         "--plot", metavar="FILE", help="draw the graph and the error by round (.png, .svg, .pdf)"
     )
 
 
 def run(args: argparse.Namespace) -> int:
     problem = load_problem(args)
+    if args.sigmas and args.robust:
+        raise InputError("--sigmas describes the least-squares answer, so not that of --robust")
     if args.sigmas:
         check_assessable(problem)
     if args.plot:
@@ -39,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
             cold=args.cold,
             rounds=args.rounds,
             seed=args.seed,
+            robust=args.robust,
             progress=lambda k, distance: show(f"round {k}, {distance:.1e} from the answer"),
         )
         show("sigmas")

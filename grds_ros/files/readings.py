@@ -7,19 +7,26 @@ from collections.abc import Collection
 import numpy as np
 
 from grds_ros.core.errors import InputError
+from grds_ros.core.poses import PoseSpace
 from grds_ros.core.problem import Problem, invert_covariances
 from grds_ros.core.readings import Anchor
 from grds_ros.core.spaces import Vector
 from grds_ros.files.columns import ANCHORS, READINGS, values_and_covariances
+from grds_ros.files.g2o import is_g2o, parse_g2o
 from grds_ros.files.ids import finder
 from grds_ros.files.numbers import parse_number
+from grds_ros.files.pose_anchors import read_pose_anchors
 from grds_ros.files.table import Table, parse_table
 from grds_ros.files.text import PathLike, read_text
 
 
 def read_problem(path: PathLike, anchors: PathLike | None = None) -> Problem:
-    """Return the problem in a file of readings, with the anchors of another file if given."""
-    problem = problem_of(parse_table(read_text(path), str(path), READINGS))
+    """Return the problem in a table of readings or a g2o file, with another file's anchors."""
+    text, name = read_text(path), str(path)
+    if is_g2o(text, name):
+        problem = parse_g2o(text, name)
+    else:
+        problem = problem_of(parse_table(text, name, READINGS))
     return problem if anchors is None else add_anchor_file(problem, anchors)
 
 
@@ -47,6 +54,8 @@ def problem_of(table: Table) -> Problem:
 
 def add_anchor_file(problem: Problem, path: PathLike) -> Problem:
     """Return `problem` with a file's anchors: soft where a row has sigmas, and otherwise fixed."""
+    if isinstance(problem.space, PoseSpace):
+        return problem.with_anchors(*read_pose_anchors(path, problem.space, problem.nodes))
     table = parse_table(read_text(path), str(path), ANCHORS, problem.nodes)
     if {"value", "x", "y"} <= set(table.numbers):  # Such as heights beside map coordinates.
         for name in "xyz" if problem.space.size == 1 else ["value"]:

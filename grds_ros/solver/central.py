@@ -1,49 +1,72 @@
-"""The least-squares answer for vector states, computed centrally to judge estimates by."""
+"""The least-squares answer, computed centrally to judge estimates by."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from grds_ros.core.problem import Problem
 from grds_ros.core.spaces import Array, Indices
 from grds_ros.solver.equations import Equations, Offsets
+from grds_ros.solver.gauge import gauge_of
 from grds_ros.solver.linear import LinearSolver, Unsolvable
+from grds_ros.solver.nonlinear import mended_start, minimise
 from grds_ros.solver.start import warm_start
 
 _MAX_CORRECTIONS = 20
 
 
 class Central:
-    """The answer `states`, with zero mean where there is no anchor, right to within `doubt`.
+    """The answer `states`, right to within `doubt`, under the Cauchy loss if `robust`.
 
     The warm start is corrected until only rounding is left, so coordinates may be large.
-    `doubt` is infinite if the weights are too unequal for double precision.
+    `doubt` is infinite if the weights are too unequal for double precision, or if a cost that is
+    not `quadratic` comes to no rest.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.equations = Equations(problem)
-        self.offsets = Offsets(problem)
+    def __init__(self, problem: Problem, robust: bool = False) -> None:
+        self.problem, self.robust = problem, robust
+        self.quadratic = problem.space.linear and not robust
+        self._gauge = gauge_of(problem)
         self.start = warm_start(problem)
-        free = np.repeat(~problem.fixed, problem.space.dim)
-        free[self.offsets.pivots] = False
-        self.unknowns: Indices = np.flatnonzero(free)
-        x = self.offsets.remove(self.start.flatten())
-        try:
-            left = self._correct(x) if free.any() else 0.0
-        except Unsolvable:
-            left = math.inf
-        self.states = self.centred(x.reshape(self.start.shape))
+        if robust:
+            self.start = mended_start(problem, self.start)
+        states, left = self._solve() if self.quadratic else minimise(problem, self.start, robust)
+        self.states = self.centred(states)
         self.doubt = math.sqrt(problem.space.dim) * max(left, self._rounding(self.states))
 
+    @cached_property
+    def equations(self) -> Equations:
+        """The matrices of vector states."""
+        return Equations(self.problem)
+
+    @cached_property
+    def offsets(self) -> Offsets:
+        """The offsets of vector states that no anchor holds."""
+        return Offsets(self.problem)
+
+    @cached_property
+    def unknowns(self) -> Indices:
+        """The numbers of vector states that are neither fixed nor pivots."""
+        free = np.repeat(~self.problem.fixed, self.problem.space.dim)
+        free[self.offsets.pivots] = False
+        return np.flatnonzero(free)
+
     def centred(self, states: Array) -> Array:
-        """Return `states`, with each unanchored part moved to a mean of zero."""
-        return self.offsets.remove(self.offsets.remove(states.ravel())).reshape(states.shape)
+        """Return `states` with each unanchored part at a zero mean, or its first pose placed."""
+        return self._gauge.align(states)
 
     def distance(self, states: Array) -> float:
-        """Return the largest distance of a node from its answer, whatever the common offsets."""
-        error = self.offsets.remove((states - self.states).ravel())
-        return largest_norm(error.reshape(states.shape))
+        """Return the largest distance of a node from its answer, wherever loose parts stand."""
+        return self._gauge.distance(states, self.states)
+
+    def _solve(self) -> tuple[Array, float]:
+        x = self.offsets.remove(self.start.flatten())
+        try:
+            left = self._correct(x) if self.unknowns.size else 0.0
+        except Unsolvable:
+            left = math.inf
+        return x.reshape(self.start.shape), left
 
     def _correct(self, x: Array) -> float:
         """Correct `x` in place, and return an estimate of the error that is left."""
@@ -61,9 +84,3 @@ class Central:
 
     def _rounding(self, x: Array) -> float:
         return float(np.spacing(max(np.abs(x).max(), np.abs(self.problem.values).max(initial=0))))
-
-
-def largest_norm(rows: Array) -> float:
-    """Return the length of the longest row, or infinity if one holds NaN."""
-    square = float(np.einsum("ij,ij->i", rows, rows).max())
-    return math.inf if math.isnan(square) else math.sqrt(square)

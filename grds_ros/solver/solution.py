@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 from grds_ros.core.problem import Problem
 from grds_ros.core.spaces import Array
 from grds_ros.solver.central import Central
+from grds_ros.solver.fit import Fit
+from grds_ros.solver.nonlinear import advice
 
 TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The estimates of a problem's nodes. A part with no anchor has a mean of zero."""
+    """The estimates of a problem's nodes. See `Central.centred` for a part with no anchor."""
 
     problem: Problem = field(repr=False)
     states: Array = field(repr=False)
@@ -29,6 +31,8 @@ class Solution:
     """Why it has not converged."""
     errors: Sequence[float] = field(default=(), repr=False)
     """The distance after 0, 1, … rounds, where that is known."""
+    rejected: Sequence[int] | None = None
+    """With the robust loss, the places of the readings that it has all but dropped."""
 
     @property
     def estimates(self) -> dict[str, list[float]]:
@@ -52,7 +56,9 @@ def judge(
     `reason` is given only if they prove not to have converged.
     """
     distance = central.distance(states)
-    if math.isinf(central.doubt):
+    if math.isinf(central.doubt) and not central.quadratic:
+        reason = f"even a central solver finds no clear minimum: {advice(central.robust)}"
+    elif math.isinf(central.doubt):
         reason = (
             "the weights are too unequal for the answer to be found in double precision:"
             " check the smallest and the largest sigma"
@@ -66,7 +72,9 @@ def judge(
         reason = None
     elif not reason:
         reason = f"an estimate is still further from the answer than the tolerance {tolerance:g}"
-    centred = central.centred(states)
+    problem, centred, rejected = central.problem, central.centred(states), None
+    if central.robust:
+        rejected = Fit(problem, centred, robust=True).rejected.nonzero()[0].tolist()
     return Solution(
-        central.problem, centred, rounds, reason is None, rate, scheme, distance, reason, errors
+        problem, centred, rounds, reason is None, rate, scheme, distance, reason, errors, rejected
     )

@@ -1,7 +1,7 @@
 """Solve a problem in one process, by the rounds that its nodes would take."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,16 @@ import numpy as np
 from grds_ros.core.errors import InputError
 from grds_ros.core.problem import Problem
 from grds_ros.core.spaces import Array
-from grds_ros.solver.central import Central, largest_norm
-from grds_ros.solver.equations import Equations, Offsets
+from grds_ros.solver.central import Central
+from grds_ros.solver.equations import Equations
+from grds_ros.solver.fit import Fit
+from grds_ros.solver.gauge import gauge_of
+from grds_ros.solver.nonlinear import check_nonlinear, part_of, parts_of, reconsider
+from grds_ros.solver.nonlinear_rounds import iterate_nonlinear, tune_at
 from grds_ros.solver.rounds import iterate
 from grds_ros.solver.solution import TOLERANCE, Solution, judge
 from grds_ros.solver.start import cold_start
-from grds_ros.tuning.parts import Part, split
+from grds_ros.tuning.parts import Part
 from grds_ros.tuning.schemes import Tuning, tune
 
 MAX_ROUNDS = 1_000_000
@@ -23,6 +27,9 @@ MAX_ROUNDS = 1_000_000
 MAX_WORK = 10**11
 """Rounds times the entries of the normal matrix."""
 
+MAX_NONLINEAR_WORK = 10**7
+"""Rounds times readings, where each round linearises them anew. Its overhead is 200 readings."""
+
 _TRIAL_ROUNDS = 1000
 
 Progress = Callable[[int, float], None]
@@ -30,7 +37,23 @@ Progress = Callable[[int, float], None]
 
 
 @dataclass(frozen=True)
+class _Rounds:
+    """The rounds of one connected part."""
+
+    tuning: Tuning
+    states: Iterator[Array]
+    distance: Callable[[Array], float]
+    most: int
+    """The rounds past which it is hopeless."""
+    trial: int
+    """The rounds that it gets even so."""
+    period: int
+    """The rounds after which the schedule starts again, or 0."""
+
+
+@dataclass(frozen=True)
 class _Outcome:
+    tuning: Tuning
     states: Array
     errors: list[float]
     reason: str | None
@@ -44,23 +67,32 @@ def solve(
     cold: bool = False,
     rounds: int | None = None,
     seed: int = 0,
+    robust: bool = False,
     progress: Progress | None = None,
 ) -> Solution:
     """Iterate until every node is within `tolerance` of the least-squares answer.
 
     Each connected part is tuned by itself. With `cold`, free nodes start at zero. With `rounds`,
-    exactly that many are taken. `seed` serves the schemes `random` and `greedy`.
+    exactly that many are taken. `seed` serves the schemes `random` and `greedy`. With `robust`,
+    the answer is that of the Cauchy loss.
     """
     check_stopping(tolerance, rounds)
-    parts = split(problem.network())
-    tunings = [tune(part.network, scheme, seed=seed) for part in parts]
-    central = Central(problem)
+    check_nonlinear(problem, scheme, cold, robust)
+    central = Central(problem, robust)
     states = cold_start(problem) if cold else central.start.copy()
     goal = max(tolerance - central.doubt, central.doubt)
+    if math.isinf(goal) and not central.quadratic:
+        goal = tolerance  # There is no verdict to be had, but rounds still improve the start.
     outcomes = []
-    for part, tuning in zip(parts, tunings, strict=True):
-        outcomes.append(_run(central, part, tuning, states[part.indices], goal, rounds, progress))
+    for part in parts_of(problem):
+        run = _rounds(central, part, states[part.indices], scheme, seed, repeat=rounds is None)
+        outcomes.append(_run(run, goal, rounds, progress))
         states[part.indices] = outcomes[-1].states
+    reason = next((outcome.reason for outcome in outcomes if outcome.reason), None)
+    if not central.quadratic and central.distance(states) > goal:
+        central.states, caught = reconsider(problem, central.states, states, robust)
+        reason = caught or reason
+    tunings = [outcome.tuning for outcome in outcomes]
     errors = np.zeros(max(len(outcome.errors) for outcome in outcomes))
     for outcome in outcomes:
         padding = (0, len(errors) - len(outcome.errors))
@@ -72,7 +104,7 @@ def solve(
         rate=max(tuning.rate for tuning in tunings),
         scheme=", ".join(dict.fromkeys(tuning.scheme for tuning in tunings)),
         tolerance=tolerance,
-        reason=next((outcome.reason for outcome in outcomes if outcome.reason), None),
+        reason=reason,
         errors=errors.tolist(),
     )
 
@@ -85,64 +117,59 @@ def check_stopping(tolerance: float, rounds: int | None) -> None:
         raise InputError(f"rounds must be a whole number from 0 to {MAX_ROUNDS:,}, not {rounds}")
 
 
-def _run(
-    central: Central,
-    part: Part,
-    tuning: Tuning,
-    start: Array,
-    goal: float,
-    rounds: int | None,
-    progress: Progress | None,
-) -> _Outcome:
-    equations, offsets = _system(central, part)
-    answer = central.states[part.indices]
+def _rounds(
+    central: Central, part: Part, start: Array, scheme: str, seed: int, repeat: bool
+) -> _Rounds:
+    whole = len(part.indices) == len(central.problem.nodes)
+    problem = central.problem if whole else part_of(central.problem, part)
+    gauge, answer = gauge_of(problem), central.states[part.indices]
+    period = 0
+    if central.quadratic:
+        tuning = tune(part.network, scheme, seed=seed)
+        equations = central.equations if whole else Equations(problem)
+        # Very unequal weights blur the eigenvalues, and one pass of a matched schedule falls short.
+        if repeat and tuning.scheme == "matched":
+            period = len(tuning.schedule.a)
+        states = iterate(part.network, equations, tuning, start, period)
+        most, trial = min(MAX_ROUNDS, MAX_WORK // max(equations.normal.nnz, 1)), _TRIAL_ROUNDS
+    else:
+        # This tuning only predicts. The rounds tune themselves, knowing nothing of the answer.
+        tuning = tune_at(Fit(problem, answer, central.robust), scheme, seed)
+        states = iterate_nonlinear(Fit(problem, start, central.robust), scheme, seed)
+        work = MAX_NONLINEAR_WORK if central.doubt < math.inf else 0
+        most, trial = work // (len(problem.edges) + 200), _TRIAL_ROUNDS // 5
+    return _Rounds(tuning, states, lambda x: gauge.distance(x, answer), most, trial, period)
+
+
+def _run(run: _Rounds, goal: float, rounds: int | None, progress: Progress | None) -> _Outcome:
     errors: list[float] = []
-    limit, reason = rounds, tuning.problem
-    # Very unequal weights blur the eigenvalues, and one pass of a matched schedule falls short.
-    period = len(tuning.schedule.a) if rounds is None and tuning.scheme == "matched" else 0
-    for k, states in enumerate(iterate(part.network, equations, tuning, start, period)):
-        error = offsets.remove((states - answer).ravel())
-        errors.append(largest_norm(error.reshape(states.shape)))
+    limit, reason, period = rounds, run.tuning.problem, run.period
+    for k, states in enumerate(run.states):
+        errors.append(run.distance(states))
         if progress:
             progress(k, errors[-1])
         if rounds is None and errors[-1] <= goal:
             break
         if limit is None:
-            limit, reason = _budget(tuning, goal / errors[0], equations.normal.nnz)
+            limit, reason = _budget(run, goal / errors[0])
         if k == limit or (k >= period > 0 and k % period == 0 and errors[k] > errors[k - period]):
             break
-    return _Outcome(states, errors, reason if errors[-1] > goal else None)
+    return _Outcome(run.tuning, states, errors, reason if errors[-1] > goal else None)
 
 
-def _system(central: Central, part: Part) -> tuple[Equations, Offsets]:
-    whole, nodes, edges = central.problem, part.indices, part.edge_indices
-    if len(nodes) == len(whole.nodes):
-        return central.equations, central.offsets
-    problem = Problem(
-        whole.space,
-        part.network.nodes,
-        part.network.edges,
-        whole.values[edges],
-        whole.information[edges],
-        whole.fixed[nodes],
-        whole.priors[nodes],
-        whole.known[nodes],
-    )
-    return Equations(problem), Offsets(problem)
-
-
-def _budget(tuning: Tuning, shrink: float, entries: int) -> tuple[int, str]:
+def _budget(run: _Rounds, shrink: float) -> tuple[int, str]:
     """Return the rounds worth taking to shrink the error so far, and why they might not do.
 
     The prediction is for the slowest error, which the start may lack: a hopeless one gets a trial.
     """
+    tuning = run.tuning
     needed = tuning.rounds(shrink)
-    most = min(MAX_ROUNDS, MAX_WORK // max(entries, 1))
-    advice = "check the smallest and the largest sigma, or add anchors"
-    if needed is not None and needed <= most:
-        reason = f"{tuning.scheme} has stalled on rounding: {advice}"
+    advice = "the graph is badly conditioned; check the smallest and the largest sigma"
+    advice += ", or add anchors"
+    if needed is not None and needed <= run.most:
+        reason = f"{tuning.scheme} has stalled: {advice}"
         return 3 * needed + _TRIAL_ROUNDS, reason
     if tuning.scheme not in ("chebyshev", "matched"):
         advice = "use the scheme auto"
     reason = f"{tuning.scheme} would need about {needed or math.inf:.1e} rounds here: {advice}"
-    return _TRIAL_ROUNDS, tuning.problem or reason
+    return run.trial, tuning.problem or reason
