@@ -1,0 +1,157 @@
+"""Play a recording into real estimator nodes, over standard topics and with /clock."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+
+from grds_ros.core.errors import InputError
+from grds_ros.core.se2 import SE2
+from grds_ros.environment.processes import Processes, run_nodes
+from grds_ros.files.mrclam import Recording
+from grds_ros.files.names import peer_topic
+from grds_ros.files.node_spec import NodeSpec
+from grds_ros.files.parameters import ESTIMATOR
+from grds_ros.files.pose_parameters import POSES
+from grds_ros.msg import Broadcast, RangeBearing
+from grds_ros.nodes.poses.geometry import fill, numbers_of
+from grds_ros.nodes.session import Session, ros_session
+from grds_ros.nodes.wire import best_effort, seconds_of
+from grds_ros.sim.replay import TICK
+from grds_ros.sim.replay_score import Paths
+from grds_ros.sim.replay_stream import SETTINGS, START_SIGMA, Moved, Saw, start_pose
+
+RESEND = 0.5
+PATIENCE = 120.0
+"""Seconds of the wall clock for which the nodes may fail to answer."""
+_PLANE = SE2()
+
+
+class Player(Node):
+    """Stands for the robots' drivers, and for the clock."""
+
+    def __init__(self, robots: Iterable[int], **node_options: Any) -> None:
+        super().__init__("player", **node_options)
+        self.rows: dict[int, list[list[float]]] = {robot: [] for robot in robots}
+        self.late: set[int] = set()
+        """The robots that have not ticked since the clock last moved."""
+        self.clock = self.create_publisher(Clock, "/clock", 10)
+        self._odometry, self._sightings = {}, {}
+        for robot in self.rows:
+            name = _name(robot)
+            self._odometry[robot] = self.create_publisher(Odometry, f"/{name}/odom", 100)
+            self._sightings[robot] = self.create_publisher(
+                RangeBearing, f"/{name}/range_bearing", 100
+            )
+            self.create_subscription(
+                PoseWithCovarianceStamped, f"/{name}/pose", partial(self._keep, robot), 100
+            )
+            self.create_subscription(
+                Broadcast,
+                peer_topic(str(ESTIMATOR["fleet"].default), str(robot), "broadcast"),
+                partial(self._note_tick, robot),
+                best_effort(10),
+                raw=True,
+            )
+
+    def is_heard(self) -> bool:
+        """Return whether every estimator is connected."""
+        inputs = [*self._odometry.values(), *self._sightings.values()]
+        return (
+            all(publisher.get_subscription_count() for publisher in inputs)
+            and self.clock.get_subscription_count() >= len(self.rows)
+            and all(self.count_publishers(each.topic_name) for each in self.subscriptions)
+        )
+
+    def play(self, event: Moved | Saw) -> None:
+        """Publish one event."""
+        base = f"{_name(event.robot)}/base_link"
+        if isinstance(event, Moved):
+            message = Odometry(child_frame_id=base)
+            pose = message.pose.pose
+            fill(pose.position, pose.orientation, _PLANE.to_ros(event.pose).tolist())
+            publisher, frame = self._odometry[event.robot], f"{_name(event.robot)}/odom"
+        else:
+            message = RangeBearing(target=str(event.subject))
+            message.range, message.bearing = event.value
+            message.range_variance, message.bearing_variance = event.variances
+            publisher, frame = self._sightings[event.robot], base
+        message.header.stamp, message.header.frame_id = _stamp(event.time), frame
+        publisher.publish(message)
+
+    def _keep(self, robot: int, message: PoseWithCovarianceStamped) -> None:
+        pose = np.array(numbers_of(message.pose.pose.position, message.pose.pose.orientation))
+        self.rows[robot].append([seconds_of(message.header.stamp), *_PLANE.from_ros(pose)])
+
+    def _note_tick(self, robot: int, _broadcast: bytes) -> None:
+        self.late.discard(robot)
+
+
+def play_back(
+    recording: Recording,
+    events: Iterable[Moved | Saw],
+    on_tick: Callable[[float], None] = lambda time: None,
+) -> Paths:
+    """Return the poses that the nodes published. The clock runs as fast as they can follow."""
+    specs = [_spec(recording, robot) for robot in recording.robots]
+    with run_nodes(specs, log_level="error") as processes, ros_session() as session:
+        player = session.add(Player, recording.robots)
+        _wait(session, processes, player.is_heard, lambda: None)
+        ticks = 0
+        for event in events:
+            while event.time > (now := recording.start + ticks * TICK):
+                player.late = set(player.rows)
+                send = partial(player.clock.publish, Clock(clock=_stamp(now)))
+                _wait(session, processes, lambda: not player.late, send)
+                on_tick(now)
+                ticks += 1
+            player.play(event)
+    paths = {robot: np.array(rows).reshape(-1, 4) for robot, rows in player.rows.items()}
+    for path in paths.values():  # A pose has its odometry's stamp, but is known only at a tick.
+        path[:, 0] = recording.start + TICK * np.ceil((path[:, 0] - recording.start) / TICK - 1e-4)
+    return paths
+
+
+def _wait(
+    session: Session, processes: Processes, done: Callable[[], bool], send: Callable[[], None]
+) -> None:
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
+        send()
+        if session.spin(RESEND, until=done):
+            return
+        processes.check()
+    raise InputError(f"the estimator nodes have not answered for {PATIENCE:.0f} s")
+
+
+def _spec(recording: Recording, robot: int) -> NodeSpec:
+    parameters = {
+        **{name: value for name, value in asdict(SETTINGS).items() if name in POSES},
+        "use_sim_time": True,
+        "id": str(robot),
+        "state": "se2",
+        "rate": 1 / TICK,
+        "odometry_topic": "odom",
+        "initial_pose": start_pose(recording.robots[robot]).tolist(),
+        "initial_sigma": START_SIGMA,
+    }
+    if recording.landmarks:
+        parameters["landmarks"] = [f"{k}={xy.tolist()}" for k, xy in recording.landmarks.items()]
+    return NodeSpec("estimator", "estimator", f"/{_name(robot)}", parameters)
+
+
+def _name(robot: int) -> str:
+    return f"robot{robot}"
+
+
+def _stamp(seconds: float) -> Any:
+    whole, part = divmod(seconds, 1)
+    return Time(seconds=int(whole), nanoseconds=round(part * 1e9)).to_msg()
