@@ -179,7 +179,7 @@ def _route(node: Node) -> Array:
     for item in node.sequence():
         waypoints.append(_ROUTE.read(item))
         if len(waypoints[-1]) != 2:
-            raise item.error("route: expected a list of waypoints, such as [[0, 0], [2, 1]]")
+            raise item.error("expected a list of waypoints, such as [[0, 0], [2, 1]]")
     return np.array(waypoints).reshape(-1, 2)
 
 

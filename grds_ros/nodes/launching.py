@@ -4,7 +4,6 @@ import json
 import os
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
@@ -12,6 +11,7 @@ from launch_ros.actions import Node
 from grds_ros.environment.processes import pack_for_this_machine
 from grds_ros.environment.share import share_folder
 from grds_ros.files.fleet import Fleet, read_fleet
+from grds_ros.files.fleet_nodes import on_simulated_time
 from grds_ros.files.node_spec import NodeSpec
 from grds_ros.files.parameter import Parameter, Values, flag, text
 from launch import Action, LaunchContext, LaunchDescription
@@ -24,17 +24,29 @@ def fleet_description(
     *options: Parameter,
     example: str | None = None,
 ) -> LaunchDescription:
-    """Describe the nodes that `choose` picks, given the fleet and the values of `options`.
+    """Describe the nodes that `choose` picks, given the fleet and the values of `options`."""
+
+    def actions(fleet: Fleet, values: Values) -> list[Action]:
+        return node_actions(choose(fleet, values), use_sim_time=values["use_sim_time"])
+
+    return description(actions, *options, USE_SIM_TIME, example=example)
+
+
+def description(
+    actions: Callable[[Fleet, Values], list[Action]],
+    *options: Parameter,
+    example: str | None = None,
+) -> LaunchDescription:
+    """Describe any actions that follow from the fleet and the values of `options`.
 
     The argument `fleet` defaults to the `example` in config/. An empty default means required.
     """
     default = str(share_folder("config") / example) if example else ""
-    arguments = [Parameter("fleet", text, default, "The fleet file."), *options, USE_SIM_TIME]
+    arguments = [Parameter("fleet", text, default, "The fleet file."), *options]
 
     def start(context: LaunchContext) -> list[Action]:
         values = {row.name: row.parse(context.launch_configurations[row.name]) for row in arguments}
-        specs = choose(read_fleet(os.path.expanduser(values["fleet"])), values)
-        return node_actions(specs, use_sim_time=values["use_sim_time"])
+        return actions(read_fleet(os.path.expanduser(values["fleet"])), values)
 
     declarations = [
         DeclareLaunchArgument(
@@ -48,7 +60,7 @@ def fleet_description(
 def node_actions(specs: Sequence[NodeSpec], *, use_sim_time: bool) -> list[Action]:
     """Start each node in a process, or pack them if they are too many for localhost discovery."""
     if use_sim_time:
-        specs = [replace(s, parameters={**s.parameters, "use_sim_time": True}) for s in specs]
+        specs = on_simulated_time(specs)
     return [_action(group) for group in pack_for_this_machine(specs)]
 
 

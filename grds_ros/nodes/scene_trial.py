@@ -51,6 +51,7 @@ def watch(
             raise SetupError(f"the estimator of {min(missing)!r} was silent for {PATIENCE:g} s")
         session.spin(POLL)
         check()
+    session.spin(PATIENCE, until=lambda: watcher.get_clock().now().nanoseconds)
     started, shown = watcher.get_clock().now(), -1
     while (seconds := (watcher.get_clock().now() - started).nanoseconds * 1e-9) < duration:
         if int(seconds) > shown:
