@@ -9,6 +9,9 @@ BENCHMARKS: dict[str, str] = {
     "rounds": "rounds of every scheme, and of the usual rivals",
     "optimal": "the exact best gains, against cvxpy",
     "scale": "time and memory up to 200,000 nodes, beside scipy",
+    "faults": "ticks against loss, recovery after each fault, and memory over time",
+    "node_cost": "CPU and memory of an estimator, beside a bare rclpy node",
+    "large_fleet": "100 real nodes on this machine",
 }
 
 

@@ -14,7 +14,9 @@ class Watcher(Node):
     """Keeps the latest status of each node and of the active supervisor."""
 
     def __init__(self, fleet: str, **node_options: Any) -> None:
-        super().__init__("_grds_watcher", start_parameter_services=False, **node_options)
+        super().__init__(
+            "_grds_watcher", enable_rosout=False, start_parameter_services=False, **node_options
+        )
         self.statuses: dict[str, Status] = {}
         self.report: FleetStatus | None = None
         self.create_subscription(

@@ -57,6 +57,7 @@ class Agent:
         self._fitter = Fitter(settings.space)
         self._fit: Fit | None = None
         self._own = Own({}, None)
+        self._bounded: object = None
         self._sequence = 0
         self._frameless_for = 0.0
         self._status_due = self._covariance_due = 0.0
@@ -230,6 +231,11 @@ class Agent:
         theirs = {
             p: heard.covariance for p, heard in linked.items() if heard.covariance is not None
         }
+        inputs = self._declaration.revision, *(matrix.tobytes() for matrix in theirs.values())
+        inputs += tuple(r.reading.information.tobytes() for r in rounds.values() if r.reading)
+        if self._space.linear and inputs == self._bounded:
+            return self.covariance
+        self._bounded = inputs
         return covariance_bound(self._space, x, gather(self._space, self._own, rounds), theirs)
 
     def _broadcast(self, view: View, sensed: Iterable[str]) -> Broadcast:

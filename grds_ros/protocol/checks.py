@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections import Counter
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,8 @@ class Heard(NamedTuple):
     current: Round | None
     previous: Round | None
     covariance: Array | None
+    arrays: dict[Hashable, Array]
+    """Each of those arrays, by the numbers that it was made from."""
 
     def safe_round(self) -> Round | None:
         """Return the newest round that the sender has checked for divergence."""
@@ -104,39 +107,41 @@ def to_matrices(name: str, numbers: Floats, count: int, dim: int) -> Array:
     return blocks
 
 
+def to_matrix(space: Space, name: str, numbers: Floats) -> Array:
+    """Return `numbers` as one symmetric positive semidefinite matrix."""
+    return np.asarray(to_matrices(name, numbers, 1, space.dim)[0])
+
+
 def decode(message: Broadcast, space: Space, listener: str, last: Heard | None) -> Heard:
     """Check a broadcast, and pick out what concerns `listener`.
 
-    Matrices seldom change, so those that equal the ones in `last` are not checked again.
+    Most of it is as in the sender's `last`, whose arrays are then used again, unchecked.
     """
     _check_header(message, space)
     place = message.peers.index(listener) if listener in message.peers else None
     if not message.frame and not message.measured:
-        return Heard(message, place, None, None, None)
-    block = space.dim**2
-    information = covariance = None
-    if place is not None and place < message.measured:
-        numbers = message.information[place * block : (place + 1) * block]
-        if last and last.current and last.current.reading and last.place == place:
-            information = last.current.reading.information
-        if information is None or list(numbers) != information.ravel().tolist():
-            information = to_matrices("the information", numbers, 1, space.dim)[0]
-    if last and message.covariance == last.message.covariance:
-        covariance = last.covariance
-    if covariance is None:
-        covariance = to_matrices("the covariance", message.covariance, 1, space.dim)[0]
+        return Heard(message, place, None, None, None, {})
+    known, arrays = last.arrays if last else {}, {}
+
+    def parse(kind: Callable[[Space, str, Floats], Array], name: str, numbers: Floats) -> Array:
+        key = kind, *numbers
+        array = arrays[key] = known[key] if key in known else kind(space, name, numbers)
+        return array
 
     def round_of(estimate: Floats, values: Floats) -> Round:
-        state = to_state(space, "the estimate", estimate)
-        if place is None or information is None:
+        state = parse(to_state, "the estimate", estimate)
+        if place is None or place >= message.measured:
             return Round(state, None)
-        value = values[place * space.size : (place + 1) * space.size]
-        return Round(state, Factor(to_state(space, "the reading", value), information))
+        size, block = space.size, space.dim**2
+        value = parse(to_state, "the reading", values[place * size : (place + 1) * size])
+        numbers = message.information[place * block : (place + 1) * block]
+        return Round(state, Factor(value, parse(to_matrix, "the information", numbers)))
 
-    previous = None
+    current, previous = round_of(message.estimate, message.values), None
     if message.lockstep and message.round:
         previous = round_of(message.previous_estimate, message.previous_values)
-    return Heard(message, place, round_of(message.estimate, message.values), previous, covariance)
+    covariance = parse(to_matrix, "the covariance", message.covariance)
+    return Heard(message, place, current, previous, covariance, arrays)
 
 
 def _check_header(message: Broadcast, space: Space) -> None:
@@ -153,5 +158,7 @@ def _check_header(message: Broadcast, space: Space) -> None:
         or len(message.values) != message.measured * space.size
         or len(message.information) != message.measured * space.dim**2
         or len(message.motion) > MAX_MOTION
+        or len(message.estimate) + len(message.previous_estimate) > 2 * space.size
+        or len(message.covariance) > space.dim**2
     ):
         raise Refused("wrong length", "its arrays do not fit its list of peers")

@@ -10,7 +10,14 @@ import numpy as np
 from grds_ros.core.network import Network
 from grds_ros.core.space_names import space_named
 from grds_ros.core.spaces import Array
-from grds_ros.protocol.checks import Refused, check_id, check_numbers, to_matrices, to_state
+from grds_ros.protocol.checks import (
+    Refused,
+    check_id,
+    check_numbers,
+    to_matrices,
+    to_matrix,
+    to_state,
+)
 from grds_ros.protocol.messages import MAX_EPOCH, MAX_NEIGHBOURS, MAX_ROUND, Status
 
 
@@ -37,7 +44,7 @@ def check_status(status: Status, last: Status | None) -> None:
         raise Refused("wrong length", "its list of peers is too long, or repeats a node")
     space = space_named(status.space)
     to_matrices("the weights", status.weights, len(peers), space.dim)
-    to_matrices("the prior", status.prior, 1, space.dim)
+    to_matrix(space, "the prior", status.prior)
     to_state(space, "the origin", status.origin)
 
 

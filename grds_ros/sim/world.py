@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,7 +13,7 @@ from grds_ros.core.problem import Problem
 from grds_ros.core.readings import Factor
 from grds_ros.core.spaces import Array
 from grds_ros.protocol.agent import Agent, Output
-from grds_ros.protocol.held_readings import MAX_WINDOW, HeldReadings
+from grds_ros.protocol.held_readings import HeldReadings
 from grds_ros.protocol.messages import MAX_NEIGHBOURS, FleetStatus, Plan, Status
 from grds_ros.protocol.settings import Settings
 from grds_ros.protocol.supervisor import PERIOD, Policy, Supervisor
@@ -55,6 +56,7 @@ class World:
         self.now = 0.0
         self.statuses: dict[str, Status] = {}
         self._settings = {"max_neighbours": MAX_NEIGHBOURS, **settings}
+        self._window = max(Counter(map(tuple, problem.edges.tolist())).values())
         self._boots = random.Random(seed)
         self._place = {name: index for index, name in enumerate(problem.nodes)}
 
@@ -76,7 +78,7 @@ class World:
         prior = Factor(problem.known[i], problem.priors[i]) if problem.priors[i].any() else None
         fixed = problem.known[i] if problem.fixed[i] else None
         settings = Settings(name, problem.space, fixed, address=name, **self._settings)
-        sensing = HeldReadings(problem.space, MAX_WINDOW, prior=prior)
+        sensing = HeldReadings(problem.space, self._window, prior=prior)
         agent = Agent(settings, sensing, boot=2 + self._boots.getrandbits(62))
         for k in (problem.edges[:, 0] == i).nonzero()[0]:
             target = problem.nodes[problem.edges[k, 1]]

@@ -1,0 +1,95 @@
+"""The real agents on a faulty network: ticks against loss, recovery, and memory over time."""
+
+import gc
+import statistics
+import sys
+
+import numpy as np
+
+from benchmarks.rounds import simulated
+from grds_ros.cli.table import aligned
+from grds_ros.core.readings import Factor
+from grds_ros.protocol.supervisor import Policy
+from grds_ros.sim.radio import Faults
+from grds_ros.sim.referee import Referee
+from grds_ros.sim.script import Event, apply, remaining, settle, simulate
+from grds_ros.sim.world import World
+
+GRAPHS = ("small-world", "circulant:36,1,2", "grid:8x8", "line:20")
+LOSSES = (0.0, 0.1, 0.3, 0.5)
+SEEDS = range(3)
+OUTAGE = 200
+AGENT_TICKS = 1_000_000
+
+
+def main() -> None:
+    print(f"Ticks from power-on to an error of 1e-6, median of {len(SEEDS)} seeds:")
+    print(aligned([["graph", *(f"{p:.0%} loss" for p in LOSSES), "30% / 0%"], *map(loss, GRAPHS)]))
+    print("\nTicks from a fault to the new answer, on the small world at 10% loss:")
+    print(aligned([["fault", "ticks"], *recovery()]))
+    print(f"\nBlocks that Python holds, as an agent makes {AGENT_TICKS:,} ticks:")
+    print(aligned([["ticks", "blocks", "epochs"], *memory()]))
+
+
+def loss(graph: str) -> list[str]:
+    problem, medians = simulated(graph), {}
+    for share in LOSSES:
+        runs = [simulate(problem, Policy(seed=seed), Faults(share)) for seed in SEEDS]
+        if not all(solution.converged for solution, _ in runs):
+            raise RuntimeError(f"{graph} did not converge at a loss of {share}")
+        medians[share] = statistics.median(ticks for _, ticks in runs)
+    return [graph, *(f"{n:.0f}" for n in medians.values()), f"{medians[0.3] / medians[0.0]:.1f}"]
+
+
+def recovery() -> list[list[str]]:
+    """Each fault strikes the same fleet, some time after it has recovered from the last."""
+    world = World(simulated("small-world"), Policy(), Faults(0.1), seed=0).start_all()
+    clique = tuple(map(str, range(6)))
+    faults = {
+        "a node is killed": [Event(0, "crash", ("0",))],
+        "it starts with no memory": [Event(0, "restart", ("0",))],
+        "a node freezes": [Event(0, "freeze", ("6",))],
+        "it thaws": [Event(0, "thaw", ("6",))],
+        "a partition": [Event(0, "partition", clique)],
+        "it heals": [Event(0, "heal")],
+        "the supervisor and a node restart": [
+            Event(0, "restart-supervisor"),
+            Event(0, "restart", ("1",)),
+        ],
+        "the supervisor and a node are killed": [
+            Event(0, "crash-supervisor"),
+            Event(0, "crash", ("1",)),
+        ],
+    }
+    rows = []
+    for name, events in faults.items():
+        for _ in range(OUTAGE):
+            world.step()
+        if world.supervisors:
+            world.supervisors[0].set_policy(world.policy)  # Each fault meets a patient supervisor.
+        for _ in range(OUTAGE):
+            world.step()
+        started = world.ticks
+        for event in events:
+            apply(event, world)
+        solution = settle(world, Referee(remaining(world), world.policy, False, supervised=False))
+        rows.append([name, str(world.ticks - started) if solution.converged else "never"])
+    return rows
+
+
+def memory() -> list[list[str]]:
+    """Two nodes, with readings that keep coming, loss, delay, and a restart now and then."""
+    world = World(simulated("line:2"), Policy(), Faults(0.2, 2), seed=0).start_all()
+    steady, other = world.problem.nodes
+    sensing, rng, rows = world.hosts[steady].agent.sensing, np.random.default_rng(0), []
+    for tick in range(1, AGENT_TICKS + 1):
+        if tick % 10 == 0:
+            sensing.add(other, Factor(rng.normal(size=1), np.eye(1)), stamp=tick)
+        if tick % 5000 == 2500:
+            world.start(other)
+        world.step()
+        if tick % (AGENT_TICKS // 5) == 0:
+            gc.collect()
+            epochs = world.hosts[steady].agent.regime.epoch
+            rows.append([f"{tick:,}", f"{sys.getallocatedblocks():,}", str(epochs)])
+    return rows
