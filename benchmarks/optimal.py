@@ -6,6 +6,7 @@ include building the problem. Each solver's gains are judged by the rate that th
 """
 
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -64,5 +65,7 @@ def by_cvxpy(laplacian: Laplacian, form: str, solver: str) -> Array:
     steps, rate = cp.Variable(laplacian.size, nonneg=True), cp.Variable()
     matrix = left @ cp.diag(steps) @ left.T
     limits = [matrix >> (1 - rate) * unit, matrix << (1 + rate) * unit]
-    cp.Problem(cp.Minimize(rate), limits).solve(solver=solver)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # We print the true rate.
+        cp.Problem(cp.Minimize(rate), limits).solve(solver=solver)
     return steps.value

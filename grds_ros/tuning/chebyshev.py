@@ -10,7 +10,7 @@ SETTLED = 1e-4
 
 def accelerated(rate: float) -> float:
     """Return the contraction a round that momentum makes of `rate`: r/(1 + √(1 − r²))."""
-    return rate / (1 + math.sqrt(max(1 - rate**2, 0.0)))
+    return rate / (1 + math.sqrt(1 - rate**2))
 
 
 def steady_omega(rate: float) -> float:

@@ -26,7 +26,7 @@ CHEAP_OPTIMUM_ROWS = 100
 TOP_MARGIN = 1.05
 """How far the spectrum may grow when the weights are not exact."""
 
-_LARGEST_GAIN = 1 - 1e-15
+_ALMOST_ONE = 1 - 1e-15
 _STALLED = 1 - 1e-14
 
 
@@ -74,7 +74,8 @@ def tune(
     """Return the gains and the schedule of `scheme` for one connected network.
 
     `seed` serves `random` and `greedy`. Without `exact_weights`, `auto` avoids `matched`, and the
-    steps are shortened so that the top of the spectrum may grow by 5 %.
+    steps are shortened so that the top of the spectrum may grow by 5 %; `parameter` is the value
+    before that.
 
     >>> line = Network.from_edges([("a", "b", 1.0), ("b", "c", 1.0)])
     >>> tuning = tune(line, "eta")
@@ -104,10 +105,10 @@ def tune_laplacian(
     if not exact_weights and scheme != "plain":
         widened = Ends(ends.low, ends.high * TOP_MARGIN)
         chosen = chosen.scaled(min(1 / widened.middle, 1.0))
-    q[laplacian.moving] = np.clip(1 - chosen.steps, -_LARGEST_GAIN, _LARGEST_GAIN)
+    q[laplacian.moving] = np.clip(1 - chosen.steps, -_ALMOST_ONE, _ALMOST_ONE)
     gain_rate = chosen.ends.rate
     schedule, rate, decay = _schedule(laplacian, scheme, chosen)
-    problem = _problem(scheme, chosen.ends, rate)
+    problem = _problem(scheme, chosen.ends)
     return Tuning(
         scheme, q, schedule, rate, gain_rate, chosen.parameter, laplacian.ends.low, problem, decay
     )
@@ -152,9 +153,9 @@ def _schedule(
     laplacian: Laplacian, scheme: str, chosen: Gains
 ) -> tuple[Schedule, float, tuple[float, ...]]:
     """Return the schedule, its rate in the long run, and the decay of its first rounds."""
-    gain_rate = chosen.ends.rate
     if scheme not in ("chebyshev", "matched"):
-        return Schedule(), gain_rate, (1.0,)
+        return Schedule(), chosen.ends.rate, (1.0,)
+    gain_rate = min(chosen.ends.rate, _ALMOST_ONE)
     rate = accelerated(gain_rate)
     if scheme == "chebyshev":
         schedule = chebyshev(gain_rate)
@@ -164,8 +165,8 @@ def _schedule(
     return schedule, rate, tuple(decay.tolist())
 
 
-def _problem(scheme: str, ends: Ends, rate: float) -> str | None:
-    if rate < _STALLED:
+def _problem(scheme: str, ends: Ends) -> str | None:
+    if ends.rate < _STALLED:
         return None
     if scheme == "plain" and ends.low > 1e-13:
         return (
@@ -174,5 +175,5 @@ def _problem(scheme: str, ends: Ends, rate: float) -> str | None:
         )
     return (
         f"{scheme} makes no measurable progress here, because the weights are too unequal."
-        " Try auto, or check the smallest and the largest sigma"
+        " Check the smallest and the largest sigma"
     )

@@ -154,6 +154,12 @@ def test_a_weak_link_is_not_taken_for_a_missing_one():
     assert tune(network).gap == pytest.approx(1e-12, rel=1e-2, abs=0)
 
 
+def test_a_link_too_weak_for_doubles_is_explained():
+    tuning = tune(Network.from_edges([("a", "b", 1.0), ("b", "c", 1e-20), ("c", "d", 1.0)]))
+    assert "weights are too unequal" in tuning.problem
+    assert tuning.schedule.omega < 2
+
+
 def test_the_units_of_the_axes_do_not_matter():
     network, units = NETWORKS["vectors"], np.diag([1e-6, 1.0, 1e6])
     scaled = replace(network, weights=units @ network.weights @ units)

@@ -97,7 +97,7 @@ class Trial:
         x, residual = self.start, self._laplacian(self.truth - self.start)
         direction = self._scaled(residual)
         square = np.vdot(residual, direction)
-        for count in range(1, 100_000):
+        for count in range(1, 10_000):
             image = self._laplacian(direction)
             length = square / np.vdot(direction, image)
             x, residual = x + length * direction, residual - length * image
