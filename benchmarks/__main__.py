@@ -12,6 +12,7 @@ BENCHMARKS: dict[str, str] = {
     "faults": "ticks against loss, recovery after each fault, and memory over time",
     "node_cost": "CPU and memory of an estimator, beside a bare rclpy node",
     "large_fleet": "100 real nodes on this machine",
+    "pose_graphs": "public pose graphs, and the error that outliers leave",
 }
 
 

@@ -97,7 +97,8 @@ class PoseSpace(Space):
         self, x: Array, others: Array, values: Array, information: Array, outgoing: Mask
     ) -> tuple[Array, Array]:
         dim, own = self.dim, x.tolist()
-        minus_unit = (-np.eye(dim)).ravel().tolist()
+        minus_unit = [0.0] * (dim * dim)
+        minus_unit[:: dim + 1] = [-1.0] * dim
         numbers: list[float] = []
         for other, z, out in zip(others.tolist(), values.tolist(), outgoing.tolist(), strict=True):
             relative = self._between(own, other) if out else self._between(other, own)
