@@ -2,13 +2,12 @@
 
 import argparse
 
-from grds_ros.cli.options import add_problem_options, load_problem
+from grds_ros.cli.live import add_live_options, failed_rehearsal, load_live_problem, policy_of
 from grds_ros.cli.progress import progress
 from grds_ros.cli.report import report
 from grds_ros.core.errors import InputError
 from grds_ros.core.problem import Problem
 from grds_ros.environment.availability import SetupError, why_no_ros
-from grds_ros.protocol.supervisor import Policy
 from grds_ros.sim.fleet_problem import check_live_limits, problem_fleet
 from grds_ros.sim.referee import Referee
 
@@ -18,11 +17,13 @@ MESSAGES_A_SECOND = 3000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_problem_options(parser)
+    add_live_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    problem = load_problem(args)
+    problem = load_live_problem(args)
+    if failure := failed_rehearsal(problem, args):
+        return report(failure, args)
     if len(problem.nodes) > MAX_NODES:
         raise InputError(
             f"{args.file}: {len(problem.nodes)} nodes are more than the {MAX_NODES} that one"
@@ -43,11 +44,6 @@ def run(args: argparse.Namespace) -> int:
     with progress() as show:
         solution = run_fleet(fleet, referee, list(problem.readings()), show)
     return report(solution, args)
-
-
-def policy_of(args: argparse.Namespace) -> Policy:
-    """Return the supervisor's policy for the shared options."""
-    return Policy(args.scheme, args.seed, args.tolerance, cold=args.cold, rounds=args.rounds)
 
 
 def _rate(problem: Problem) -> float:

@@ -3,11 +3,16 @@
 import argparse
 import sys
 
+from grds_ros.cli.live import (
+    MAX_SIMULATED,
+    add_live_options,
+    failed_rehearsal,
+    load_live_problem,
+    policy_of,
+)
 from grds_ros.cli.main import warn
-from grds_ros.cli.options import add_problem_options, load_problem
 from grds_ros.cli.progress import progress
 from grds_ros.cli.report import report
-from grds_ros.cli.run import policy_of
 from grds_ros.core.errors import InputError
 from grds_ros.protocol.settings import Settings
 from grds_ros.sim.fleet_problem import check_live_limits
@@ -15,12 +20,11 @@ from grds_ros.sim.radio import Faults
 from grds_ros.sim.script import FLEET_ACTIONS, NODE_ACTIONS, parse_event, simulate
 from grds_ros.sim.world import TICK
 
-MAX_NODES = 2000
 MAX_DELAY = 1000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_problem_options(parser)
+    add_live_options(parser)
     add = parser.add_argument
     add("--loss", metavar="P", type=float, default=0.0, help="the share of messages that are lost")
     add("--delay", metavar="TICKS", type=int, default=0, help="the most that a message is late")
@@ -48,11 +52,15 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--delay must be from 0 to {MAX_DELAY} ticks, not {args.delay}")
     if args.timeout is not None and not 3 <= args.timeout <= 10 * MAX_DELAY:
         raise InputError(f"--timeout must be from 3 to {10 * MAX_DELAY} ticks, not {args.timeout}")
-    problem = load_problem(args)
-    if len(problem.nodes) > MAX_NODES:
-        raise InputError(f"{args.file}: more than the limit of {MAX_NODES} nodes: use `grds solve`")
+    problem = load_live_problem(args)
+    if len(problem.nodes) > MAX_SIMULATED:
+        raise InputError(
+            f"{args.file}: more than the limit of {MAX_SIMULATED} nodes: use `grds solve`"
+        )
     check_live_limits(problem, args.file)
     events = [parse_event(text, problem.nodes) for text in args.event]
+    if failure := failed_rehearsal(problem, args):
+        return report(failure, args)
     timeout = TICK * (args.timeout or max(Settings.timeout / TICK, 4 * args.delay))
     with progress() as show:
         faults = Faults(args.loss, args.delay)

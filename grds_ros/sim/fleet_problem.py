@@ -17,6 +17,7 @@ from grds_ros.files.parameters import ESTIMATOR, SIMULATION, SUPERVISOR, anchor_
 from grds_ros.protocol.checks import check_id
 from grds_ros.protocol.held_readings import MAX_WINDOW
 from grds_ros.protocol.messages import MAX_NEIGHBOURS
+from grds_ros.protocol.poses.settings import MAX_WINDOW as MAX_POSE_WINDOW
 from grds_ros.sim.scene import scene_of
 from grds_ros.sim.scene_problem import scene_problem
 
@@ -72,8 +73,8 @@ def check_live_limits(problem: Problem, path: str) -> None:
             raise InputError(
                 f"{problem.nodes[node]!r} has {degree} neighbours; a node takes {MAX_NEIGHBOURS}"
             )
-        if max(repeats.values()) > MAX_WINDOW:
-            raise InputError(f"a node holds at most {MAX_WINDOW} readings of one neighbour")
+        if max(repeats.values()) > _window(problem):
+            raise InputError(f"a node holds at most {_window(problem)} readings of one neighbour")
     except InputError as error:
         raise InputError(f"{path}: {error}: use `grds solve`") from None
 
@@ -88,9 +89,11 @@ def problem_fleet(problem: Problem, estimator: Values, supervisor: Values) -> Fl
             "id": name,
             "state": problem.space.name,
             "repeated_readings": "average",
-            "window": MAX_WINDOW,
+            "window": _window(problem),
             "max_neighbours": MAX_NEIGHBOURS,
         }
+        if not problem.space.linear:
+            values |= {"robust": False, "publish_tf": False, "range_bearing_topic": ""}
         if name not in measuring:
             values["readings_topic"] = ""
         if anchor := anchors.get(name):
@@ -100,3 +103,7 @@ def problem_fleet(problem: Problem, estimator: Values, supervisor: Values) -> Fl
         members[name] = Member(name, f"/{token(name)}", values, (), None)
     simulation = with_defaults(SIMULATION, {})
     return Fleet("", problem.space, members, with_defaults(SUPERVISOR, supervisor), simulation, {})
+
+
+def _window(problem: Problem) -> int:
+    return MAX_WINDOW if problem.space.linear else MAX_POSE_WINDOW

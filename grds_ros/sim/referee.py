@@ -11,6 +11,7 @@ from grds_ros.protocol.declaration import QUIET
 from grds_ros.protocol.messages import STATUS_PERIOD, FleetStatus, Status
 from grds_ros.protocol.supervisor import Policy
 from grds_ros.solver.central import Central
+from grds_ros.solver.nonlinear import reconsider
 from grds_ros.solver.solution import Solution, judge
 
 PATIENCE_SECONDS = 60.0
@@ -92,7 +93,8 @@ class Referee:
             return self._solution(report, report.explanation if report else None)
         headway = (linked, 0, distance) if policy.rounds is None else (linked, rounds, math.inf)
         if self._is_stuck(headway, seconds, PATIENCE_TICKS / rate):
-            return self._solution(report, f"the fleet makes no headway at {self.progress}")
+            reason = self._reconsider() or f"the fleet makes no headway at {self.progress}"
+            return self._solution(report, reason)
         return None
 
     def _is_linked(self, status: Status | None) -> bool:
@@ -108,6 +110,14 @@ class Referee:
         if headway[:2] > self._best[:2] or headway[2] < self._best[2] / 2:
             self._best, self._best_at = headway, seconds
         return seconds - self._best_at > max(PATIENCE_SECONDS, patience)
+
+    def _reconsider(self) -> str | None:
+        """Poses may have come to rest in another minimum. Return the reason if it is worse."""
+        central = self._central
+        if central.quadratic:
+            return None
+        central.states, reason = reconsider(central.problem, central.states, self._states, False)
+        return reason
 
     def _rounds(self) -> int:
         if self._lockstep_only or self._policy.rounds is not None:
