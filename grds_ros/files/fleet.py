@@ -71,6 +71,11 @@ class Fleet:
         return str(self.supervisor["fleet"])
 
     @property
+    def map_frame(self) -> str:
+        """The frame of the first node's estimate, and so of the fleet's."""
+        return str(next(iter(self.members.values())).parameters["map_frame"]).lstrip("/")
+
+    @property
     def has_robots(self) -> bool:
         """Whether any node has odometry."""
         return any(member.parameters["odometry_topic"] for member in self.members.values())
