@@ -1,7 +1,7 @@
 """What an operator should know of one node."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -65,12 +65,13 @@ class Health:
         if not any(map(peers.hears_us, peers.alive)):
             found.append(NO_NEIGHBOURS)
         if silent := [peer for peer in sensed if peer not in peers.alive]:
-            found.append(f"measured but not heard: {_some(silent)}")
+            found.append(f"measured but not heard: {some(silent)}")
         if deaf := [peer for peer in peers.alive if not peers.hears_us(peer)]:
-            found.append(f"heard, but not hearing this node: {_some(deaf)}")
+            found.append(f"heard, but not hearing this node: {some(deaf)}")
         return found
 
 
-def _some(names: list[str]) -> str:
+def some(names: Sequence[str]) -> str:
+    """Quote the first few of some ids."""
     more = f" and {len(names) - 5} more" if len(names) > 5 else ""
     return ", ".join(map(repr, names[:5])) + more
