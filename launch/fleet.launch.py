@@ -1,15 +1,30 @@
 """A whole fleet on this machine: its estimators, the supervisor and simulated sensors."""
 
-from grds_ros.files.fleet_nodes import fleet_nodes
-from grds_ros.files.parameter import Parameter, flag
-from grds_ros.nodes.launching import fleet_description
-from launch import LaunchDescription
+from grds_ros.files.fleet import Fleet
+from grds_ros.files.fleet_nodes import fleet_file_node, fleet_nodes, on_simulated_time
+from grds_ros.files.parameter import Parameter, Values, flag
+from grds_ros.nodes.launching import USE_SIM_TIME, description, node_actions
+from grds_ros.nodes.rviz_launching import rviz_actions
+from launch import Action, LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
-    return fleet_description(
-        lambda fleet, on: fleet_nodes(fleet, supervisor=on["supervisor"], sensors=on["sensors"]),
+    return description(
+        _actions,
         Parameter("supervisor", flag, True, "Start the supervisor."),
         Parameter("sensors", flag, True, "Start simulated sensors."),
+        Parameter("rviz", flag, False, "Start the visualiser and RViz."),
+        USE_SIM_TIME,
         example="positions.yaml",
     )
+
+
+def _actions(fleet: Fleet, on: Values) -> list[Action]:
+    specs = fleet_nodes(fleet, supervisor=on["supervisor"], sensors=on["sensors"])
+    rviz = []
+    if on["rviz"]:
+        follows_clock = on["use_sim_time"] or (on["sensors"] and fleet.has_robots)
+        visualizer = [fleet_file_node(fleet, "visualizer")]
+        specs += on_simulated_time(visualizer) if follows_clock else visualizer
+        rviz = rviz_actions(fleet, use_sim_time=follows_clock)
+    return [*node_actions(specs, use_sim_time=on["use_sim_time"]), *rviz]

@@ -18,9 +18,10 @@ from scipy.sparse.csgraph import breadth_first_order
 from grds_ros.cli.main import printable
 from grds_ros.core.errors import InputError
 from grds_ros.core.network import Network
-from grds_ros.core.spaces import Array, Indices
+from grds_ros.core.spaces import Indices
 from grds_ros.files.atomic import check_writable, write_atomically
 from grds_ros.files.text import PathLike
+from grds_ros.picture.layout import graph_layout
 from grds_ros.tuning.names import SCHEMES
 
 FORMATS = ("png", "svg", "pdf")
@@ -72,7 +73,7 @@ def draw_network(axes: Axes, network: Network) -> None:
     graph = nx.Graph()
     graph.add_nodes_from(shown)
     graph.add_edges_from(pairs[np.isin(pairs, shown).all(axis=1)].tolist())
-    where = _layout(graph)
+    where = graph_layout(graph)
     lines = [(where[a], where[b]) for a, b in graph.edges]
     width = 1.0 if len(lines) < 500 else 0.3
     axes.add_collection(LineCollection(lines, colors="0.65", linewidths=width, zorder=1))
@@ -117,17 +118,3 @@ def _neighbourhood(total: int, pairs: Indices) -> list[int]:
         return list(range(total))
     links = sparse.csr_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(total, total))
     return list(breadth_first_order(links, 0, False, False)[:MAX_DRAWN_NODES].tolist())
-
-
-def _layout(graph: nx.Graph) -> dict[int, Array]:
-    """Lay out each connected part by its path lengths, in a cell of a grid."""
-    parts = list(nx.connected_components(graph))
-    columns = int(np.ceil(np.sqrt(len(parts))))
-    where: dict[int, Array] = {}
-    for index, nodes in enumerate(parts):
-        centre = 2.6 * np.array([index % columns, -(index // columns)])
-        part = graph.subgraph(nodes)
-        start = nx.spring_layout(part, seed=0)
-        for node, place in nx.kamada_kawai_layout(part, pos=start).items():
-            where[node] = place + centre
-    return where

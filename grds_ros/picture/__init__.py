@@ -1,0 +1,1 @@
+"""The geometry of pictures of a fleet, for RViz and for matplotlib alike."""
