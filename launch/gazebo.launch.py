@@ -2,23 +2,19 @@
 
 import os
 import shlex
-import shutil
-import tempfile
 
-from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
-from launch.actions import IncludeLaunchDescription, LogInfo, RegisterEventHandler
-from launch.event_handlers import OnShutdown
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
+from launch.actions import IncludeLaunchDescription, LogInfo
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
 from grds_ros.core.errors import InputError
-from grds_ros.environment.share import share_folder
 from grds_ros.files.atomic import write_atomically
 from grds_ros.files.fleet import Fleet
 from grds_ros.files.fleet_nodes import fleet_file_node, fleet_nodes, scene_nodes
-from grds_ros.files.names import absolute, resolve
 from grds_ros.files.parameter import Parameter, Values, flag, one_of, text
-from grds_ros.nodes.launching import description, node_actions
+from grds_ros.nodes.launching import description, node_actions, scratch_folder
+from grds_ros.nodes.rviz_launching import rviz_actions
 from grds_ros.sim.bridge import bridge_yaml
 from grds_ros.sim.gazebo import world_sdf
 from grds_ros.sim.scene import Scene, scene_of
@@ -41,30 +37,29 @@ def _actions(fleet: Fleet, values: Values) -> list[Action]:
     if values["simulator"] == "builtin":
         specs.append(fleet_file_node(fleet, "simulator"))
     gazebo = _gazebo(scene, values["headless"]) if values["simulator"] == "gazebo" else []
-    rviz = [_rviz(fleet)] if values["rviz"] else []
+    rviz = rviz_actions(fleet, use_sim_time=True) if values["rviz"] else []
     return [*gazebo, *node_actions(specs, use_sim_time=True), *rviz]
 
 
 def _gazebo(scene: Scene, headless: bool) -> list[Action]:
     """Gazebo and the bridge, with their files in a folder that goes when they do."""
-    if missing := [name for name in ("ros_gz_sim", "ros_gz_bridge") if not _share(name)]:
+    if missing := {"ros_gz_sim", "ros_gz_bridge"} - get_packages_with_prefixes().keys():
         raise InputError(
-            f"found no package {missing[0]}: install ros-$ROS_DISTRO-ros-gz,"
+            f"found no package {max(missing)}: install ros-$ROS_DISTRO-ros-gz,"
             " or pass simulator:=builtin"
         )
     texts = world_sdf(scene), bridge_yaml(scene)
-    folder = tempfile.mkdtemp(prefix="grds-gazebo-")
+    folder, removal = scratch_folder("gazebo")
     world, bridge = os.path.join(folder, "world.sdf"), os.path.join(folder, "bridge.yaml")
     for path, content in zip((world, bridge), texts, strict=True):
         write_atomically(path, content)
     arguments = shlex.join(["-r", "-s", world] if headless else ["-r", world])  # For a shell.
+    gz_sim = os.path.join(get_package_share_directory("ros_gz_sim"), "launch", "gz_sim.launch.py")
     return [
-        RegisterEventHandler(
-            OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
-        ),
+        removal,
         LogInfo(msg=f"The world and the bridge's configuration are in {folder}"),
         IncludeLaunchDescription(
-            PythonLaunchDescriptionSource(f"{_share('ros_gz_sim')}/launch/gz_sim.launch.py"),
+            PythonLaunchDescriptionSource(gz_sim),
             launch_arguments=[("gz_args", arguments), ("on_exit_shutdown", "true")],
         ),
         Node(
@@ -74,23 +69,3 @@ def _gazebo(scene: Scene, headless: bool) -> list[Action]:
             output="screen",
         ),
     ]
-
-
-def _rviz(fleet: Fleet) -> Action:
-    if not _share("rviz2"):
-        return LogInfo(msg="Found no package rviz2, so RViz is not started.")
-    map_frame = next(iter(fleet.members.values())).parameters["map_frame"]
-    return Node(
-        package="rviz2",
-        executable="rviz2",
-        arguments=["-d", str(share_folder("config") / "grds.rviz"), "-f", map_frame],
-        remappings=[("/grds/markers", resolve(absolute(fleet.name), "markers"))],
-        parameters=[{"use_sim_time": True}],
-    )
-
-
-def _share(package: str) -> str | None:
-    try:
-        return str(get_package_share_directory(package))
-    except PackageNotFoundError:
-        return None

@@ -2,10 +2,18 @@
 
 import json
 import os
+import shutil
 import sys
+import tempfile
 from collections.abc import Callable, Sequence
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    OpaqueFunction,
+    RegisterEventHandler,
+)
+from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
 from grds_ros.environment.processes import pack_for_this_machine
@@ -62,6 +70,13 @@ def node_actions(specs: Sequence[NodeSpec], *, use_sim_time: bool) -> list[Actio
     if use_sim_time:
         specs = on_simulated_time(specs)
     return [_action(group) for group in pack_for_this_machine(specs)]
+
+
+def scratch_folder(purpose: str) -> tuple[str, Action]:
+    """Return a new folder, and the action that removes it when the launch ends."""
+    folder = tempfile.mkdtemp(prefix=f"grds-{purpose}-")
+    removal = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
+    return folder, RegisterEventHandler(removal)
 
 
 def _action(group: list[NodeSpec]) -> Action:
