@@ -8,6 +8,8 @@ import os
 BENCHMARKS: dict[str, str] = {
     "rounds": "rounds of every scheme, and of the usual rivals",
     "optimal": "the exact best gains, against cvxpy",
+    "poses": "simulated cameras and robots: outliers, and honest covariances",
+    "replay": "accuracy and CPU time on a real recording of five robots",
     "scale": "time and memory up to 200,000 nodes, beside scipy",
     "faults": "ticks against loss, recovery after each fault, and memory over time",
     "node_cost": "CPU and memory of an estimator, beside a bare rclpy node",

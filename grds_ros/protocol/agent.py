@@ -59,6 +59,7 @@ class Agent:
         self._own = Own({}, None)
         self._bounded: object = None
         self._sequence = 0
+        self._held = False
         self._frameless_for = 0.0
         self._status_due = self._covariance_due = 0.0
 
@@ -124,6 +125,7 @@ class Agent:
         seconds = self._clock.seconds
         sensed = self.sensing.peers()
         self.peers.expire(sensed, seconds)
+        self.sensing.hear_self(self.covariance, self.frame.id)
         view = self.sensing.view(now, self.estimate, self._neighbours())
         joined = {
             peer: round_
@@ -132,13 +134,18 @@ class Agent:
             and (round_ := heard.safe_round())
             and (round_.reading or peer in view.links)
         }
+        before = self.estimate
         self._choose_frame(view, joined, elapsed)
+        # A pose that has jumped takes no step until its readings have been weighed there.
+        self._held = not self._space.linear and (
+            self.estimate is not before or view.restart is not None
+        )
         linked = {
             peer: self.peers.alive[peer]
             for peer in sorted(joined)
             if self.peers.alive[peer].message.frame == self.frame.id
         }
-        is_anchor = self.settings.fixed is not None or view.prior is not None
+        is_anchor = self.settings.fixed is not None or (bool(view.prior) and self.sensing.anchors())
         self._beat.update(is_anchor, (heard.message for heard in linked.values()), seconds)
         self._own = Own({p: view.links[p] for p in linked if p in view.links}, view.prior)
         if self.estimate is not None:
@@ -176,7 +183,7 @@ class Agent:
         if self.settings.fixed is not None:
             if self.estimate is not self.settings.fixed:
                 self._jump(self.settings.fixed, Frame(ANCHORS_FRAME))
-        elif view.prior and self.frame.id != ANCHORS_FRAME:
+        elif view.prior and self.sensing.anchors() and self.frame.id != ANCHORS_FRAME:
             self._jump(view.prior.value, Frame(ANCHORS_FRAME))
         elif best is not None and frames[best].rank() > self.frame.rank():
             estimate, reading = joined[best]
@@ -209,7 +216,7 @@ class Agent:
         if not self.regime.lockstep and self.settings.fixed is None:
             terms = gather(self._space, own, rounds)
             self._fit = terms and self._fitter.fit(x, terms)
-            if self._fit and not self.settings.wait_for_epoch:
+            if self._fit and not self.settings.wait_for_epoch and not self._held:
                 self.estimate = update(self._space, x, x, self._fit.step, self.settings.q, (1, 0))
         if seconds >= self._covariance_due:
             self._covariance_due = seconds + COVARIANCE_PERIOD

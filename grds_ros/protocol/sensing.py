@@ -30,7 +30,7 @@ class View:
     prior: Factor | None = None
     """This node's state in the anchors' frame."""
     restart: Array | None = None
-    """A state to jump to, when the node finds that it is lost."""
+    """A state to jump to and to stay at, when the node finds that it is lost."""
 
 
 class Sensing(ABC):
@@ -58,6 +58,14 @@ class Sensing(ABC):
     def rejected(self) -> Sequence[str]:
         """Return the peers and landmarks whose readings the robust loss now rejects."""
         return ()
+
+    def anchors(self) -> bool:
+        """Return whether the prior makes this node an anchor: one from memory alone does not."""
+        return True
+
+    def hear_self(self, covariance: Array, frame: int) -> None:
+        """Take the covariance and the frame of the estimate that the next `view` is given."""
+        return
 
     def motion(self) -> Sequence[float]:
         """Return what neighbours must know of this node's odometry. It goes in each broadcast."""

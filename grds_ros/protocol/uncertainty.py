@@ -8,6 +8,9 @@ from grds_ros.core.spaces import Array, Space
 from grds_ros.protocol.local import Terms
 
 UNKNOWN_VARIANCE = 1e12
+RESOLUTION = 1e-13
+"""Information below this share of an axis's total is rounding."""
+REWEIGHTINGS = 3
 
 
 def covariance_bound(
@@ -15,25 +18,58 @@ def covariance_bound(
 ) -> Array:
     """Return an upper bound on the covariance of a node's least-squares state.
 
-    Leaving readings out can only make an answer less certain. So each reading, with the bound of
-    the node at its other end, gives a bound, and so does any average of their inverses. Adding
-    them up would count the same evidence again on every loop.
+    Leaving readings out can only make an answer less certain. So each link, with the bound of
+    the node at its other end, gives a bound, and so does any average of their inverses
+    (covariance intersection). Adding them up would count the same evidence again on every loop.
     """
     unit = np.eye(space.dim)
     if terms is None:
         return UNKNOWN_VARIANCE * unit
-    own = terms.outgoing[:, None]
-    _, by_source, by_target = space.linearize(
-        np.where(own, x, terms.others), np.where(own, terms.others, x), terms.values
-    )
-    by_own = np.where(own[:, :, None], by_source, by_target)
-    by_other = np.where(own[:, :, None], by_target, by_source)
-    theirs = np.array([0 * unit if peer is None else covariances[peer] for peer in terms.peers])
-    spread = by_other @ theirs @ by_other.transpose(0, 2, 1)
-    through = np.linalg.pinv(unit + terms.information @ spread) @ terms.information
-    paths = by_own.transpose(0, 2, 1) @ through @ by_own
-    candidates = np.concatenate([paths, paths.mean(axis=0, keepdims=True)])
-    eigenvalues, vectors = np.linalg.eigh((candidates + candidates.transpose(0, 2, 1)) / 2)
-    eigenvalues = np.maximum(eigenvalues, 1 / UNKNOWN_VARIANCE)
-    best = np.log(eigenvalues).sum(axis=1).argmax()
-    return np.asarray((vectors[best] / eigenvalues[best]) @ vectors[best].T)
+    try:
+        paths = weaken(*_links(space, x, terms, covariances))
+        paths = (paths + paths.transpose(0, 2, 1)) / 2
+        paths += unit * (RESOLUTION * np.abs(paths) + 1 / UNKNOWN_VARIANCE)
+        covariance = np.linalg.inv(_best_average(paths))
+        root = np.linalg.cholesky((covariance + covariance.T) / 2)
+    except np.linalg.LinAlgError:  # Rounding has swamped an axis that nothing measures.
+        return UNKNOWN_VARIANCE * unit
+    return np.asarray(root @ root.T) if np.isfinite(root).all() else UNKNOWN_VARIANCE * unit
+
+
+def weaken(information: Array, covariance: Array) -> Array:
+    """Return (Λ⁻¹ + C)⁻¹ as (I + ΛC)⁻¹Λ, which holds for a singular Λ too. It broadcasts."""
+    unit = np.eye(information.shape[-1])
+    return np.asarray(np.linalg.solve(unit + information @ covariance, information))
+
+
+def _links(
+    space: Space, x: Array, terms: Terms, covariances: Mapping[str, Array]
+) -> tuple[Array, Array]:
+    """Return each link's information, and its far end's covariance, both on the steps of `x`."""
+    total: dict[str | None, Array] = {}
+    spread: dict[str | None, Array] = {}
+    for peer, other, _, information, outgoing in zip(*terms, strict=True):
+        if peer not in total:
+            total[peer] = spread[peer] = np.zeros(information.shape)
+            if peer is not None:
+                to_own = space.adjoint(space.between(x, other))
+                spread[peer] = to_own @ covariances[peer] @ to_own.T
+        if outgoing:
+            to_other = space.adjoint(space.between(other, x))
+            information = to_other.T @ information @ to_other
+        total[peer] = total[peer] + information
+    return np.array(list(total.values())), np.array(list(spread.values()))
+
+
+def _best_average(paths: Array) -> Array:
+    """Return an average Λ of large determinant, by steps ω_k ← ω_k · tr(Λ⁻¹Λ_k)²."""
+    if len(paths) == 1:
+        return paths[0]
+    flat, weights = paths.reshape(len(paths), -1), np.ones(len(paths))
+    average = paths.mean(axis=0)
+    for _ in range(REWEIGHTINGS):
+        weights *= (flat @ np.linalg.inv(average).ravel()) ** 2
+        weights /= weights.sum()
+        average = (weights @ flat).reshape(average.shape)
+    candidates = np.concatenate([paths, average[None]])
+    return np.asarray(candidates[np.linalg.slogdet(candidates)[1].argmax()])

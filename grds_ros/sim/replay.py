@@ -20,7 +20,7 @@ from grds_ros.sim.replay_stream import (
 )
 
 TICK = 2 * ODOMETRY_PERIOD
-"""The cameras give about four frames a second."""
+"""The robots drive 4 cm in a tick."""
 
 
 def replay(
@@ -32,18 +32,18 @@ def replay(
     """Return the estimate that each robot held after each tick, from the events until then."""
     fleet = _switch_on(recording, settings)
     rows: dict[int, list[list[float]]] = {robot: [] for robot in recording.robots}
-    ticks = 0
+    start, end, ticks = recording.start, recording.end, 0
 
     def tick() -> None:
-        now = recording.start + ticks * TICK
+        now = start + ticks * TICK
         fleet.tick(now)
         for robot, path in rows.items():
-            if held := fleet.base_pose(str(robot)):
+            if now <= end and (held := fleet.base_pose(str(robot))):
                 path.append([now, *held[0].tolist()])
         on_tick(now)
 
     for event in events:
-        while event.time > recording.start + ticks * TICK:
+        while event.time > start + ticks * TICK:
             tick()
             ticks += 1
         name = str(event.robot)
@@ -52,6 +52,7 @@ def replay(
         else:
             seen = sightings.range_bearing(event.value, event.variances)
             fleet.see(name, str(event.subject), seen, event.time)
+    tick()
     return {robot: np.array(path).reshape(-1, 4) for robot, path in rows.items()}
 
 

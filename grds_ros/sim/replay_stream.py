@@ -11,14 +11,16 @@ from grds_ros.core.spaces import Array
 from grds_ros.files.mrclam import Recording, RobotLog
 from grds_ros.protocol.poses.settings import PoseSettings
 
-ODOMETRY_PERIOD = 0.125
+ODOMETRY_PERIOD = 0.25
 SETTINGS = PoseSettings(moving=True)
 """The default drift, 10 % after a metre or a radian, suits odometry that is only the commands."""
 START_SIGMA = 0.01
 """Of the starting pose from motion capture, in metres and radians."""
-RANGE_SIGMA = 0.05
-"""As a share of the range, which the camera tells from a barcode's height in the image."""
+RANGE_SIGMA = 0.03
+"""As a share of the range: a pixel or two of a barcode's height in the image."""
 BEARING_SIGMA = math.radians(1)
+HALF_VIEW = math.radians(30)
+"""Half of the cameras' field of view."""
 
 
 class Moved(NamedTuple):
@@ -63,9 +65,21 @@ def events(recording: Recording, landmarks_seen_by: Collection[int]) -> list[Mov
         ]
         for time, subject, distance, bearing in log.sightings.tolist():
             if time >= start and (subject in recording.robots or robot in landmarks_seen_by):
+                distance = true_range(distance, bearing)
                 variances = (RANGE_SIGMA * distance) ** 2, BEARING_SIGMA**2
                 found.append(Saw(time, robot, int(subject), (distance, bearing), variances))
     return sorted(found, key=lambda event: event.time)
+
+
+def true_range(reported: float, bearing: float) -> float:
+    """Undo the camera's projection.
+
+    A barcode's height in the image tells its depth along the optical axis, range·cos(bearing).
+    The recordings scale that to be right on average over the field of view.
+    """
+    if abs(bearing) > 1.5 * HALF_VIEW:
+        return reported  # No camera made this reading.
+    return reported / math.cos(bearing) * math.sin(HALF_VIEW) / HALF_VIEW
 
 
 def dead_reckoning(odometry: Array, times: Array) -> Array:

@@ -15,8 +15,8 @@ from grds_ros.core.poses import PoseSpace
 from grds_ros.core.readings import Factor
 from grds_ros.core.spaces import Array
 from grds_ros.core.update import pseudo_inverse
-from grds_ros.protocol.poses.factors import weaken
 from grds_ros.protocol.poses.placed import Placed, linearize
+from grds_ros.protocol.uncertainty import weaken
 
 MAX_TURN = 3.0
 """A step must turn by less than π, or the logarithm would not give it back."""

@@ -1,9 +1,12 @@
 """The algebra of factors on poses."""
 
-import numpy as np
-
 from grds_ros.core.readings import Factor
 from grds_ros.core.spaces import Array, Space
+
+
+def carried(space: Space, parent: Array, factor: Factor) -> Factor:
+    """Return the factor on parent·x, given one on x."""
+    return Factor(space.compose(parent, factor.value), factor.information)
 
 
 def shifted(space: Space, factor: Factor, offset: Array) -> Factor:
@@ -17,9 +20,3 @@ def inverted(space: Space, factor: Factor) -> Factor:
     value = space.inverse(factor.value)
     back = space.adjoint(value)
     return Factor(value, back.T @ factor.information @ back)
-
-
-def weaken(information: Array, covariance: Array) -> Array:
-    """Return (Λ⁻¹ + C)⁻¹ as (I + ΛC)⁻¹Λ, which holds for a singular Λ too. It broadcasts."""
-    unit = np.eye(information.shape[-1])
-    return np.asarray(np.linalg.solve(unit + information @ covariance, information))

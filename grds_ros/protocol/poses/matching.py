@@ -104,7 +104,11 @@ class Matcher:
         """Return the drift until now of this device or of a peer, or None if it is fixed."""
         if peer is None:
             return self.odometry.track.drift if self._moving else None
-        return self._peers[peer].track.drift if self._peers[peer].latest.moving else None
+        return self._peers[peer].track.drift if self.moves(peer) else None
+
+    def moves(self, peer: str) -> bool:
+        """Return whether a neighbour has said that it has odometry."""
+        return peer in self._peers and self._peers[peer].latest.moving
 
     def doubters(self) -> set[str]:
         """Return the neighbours that doubt their own poses."""

@@ -8,7 +8,7 @@ import numpy as np
 from grds_ros.core.poses import PoseSpace
 from grds_ros.core.readings import Factor
 from grds_ros.core.spaces import Array
-from grds_ros.protocol.poses.factors import inverted, shifted
+from grds_ros.protocol.poses.factors import carried, inverted, shifted
 from grds_ros.protocol.poses.sightings import Sighting, between_bases, point_in
 from grds_ros.protocol.poses.track import Place
 
@@ -75,7 +75,7 @@ def place(
     else:
         factor = between_bases(space, seen) if isinstance(seen, Sighting) else seen
         if looker.pose is not None:
-            factor = Factor(space.compose(looker.pose, factor.value), factor.information)
+            factor = carried(space, looker.pose, factor)
         if other.pose is not None:
             factor = shifted(space, factor, space.inverse(other.pose))
         if not by_source:

@@ -11,13 +11,16 @@ from grds_ros.core.poses import PoseSpace
 from grds_ros.core.readings import Factor
 from grds_ros.core.spaces import Array
 from grds_ros.protocol.poses.consensus import Witness, judge
-from grds_ros.protocol.poses.factors import inverted
+from grds_ros.protocol.poses.factors import carried, inverted
 from grds_ros.protocol.poses.placed import Placed, as_factor
 from grds_ros.protocol.poses.settings import PoseSettings
 from grds_ros.protocol.sensing import Neighbour
+from grds_ros.protocol.uncertainty import weaken
 
 PATIENCE = 2.5
 """A witness that nothing confirms must insist for this many times `lost_after`."""
+CALM = 5.0
+"""No rejected reading has a smaller squared distance, under its robust weight."""
 DOWNSTREAM_SAY = 0.3
 """The say of a neighbour that is less certain than this node, whose echo it may be."""
 
@@ -32,12 +35,18 @@ class Evidence(NamedTuple):
     """The neighbours that doubt their own poses."""
     covariance: Array | None
     """This node's own."""
+    rejects: bool
+    """Whether this node rejects any of its own readings."""
 
 
 class _Testimony(NamedTuple):
+    """A factor on this node's state, by way of a peer or of the map."""
+
     time: float
-    trusted: bool
-    witness: Witness
+    peer: str | None
+    factor: Factor
+    dof: int | None
+    """None if a neighbour has given the factor its robust weight already."""
 
 
 class Recovery:
@@ -57,22 +66,30 @@ class Recovery:
     def check(self, x: Array, evidence: Evidence, seconds: float) -> Array | None:
         """Return the state to restart from, if the node is lost."""
         settings = self._settings
-        heard = self._incoming(evidence, seconds) + self._own(x, evidence)
+        heard = self._incoming(evidence, seconds)
+        calm = settings.robust and not evidence.rejects
+        if calm and all(self._square(each.factor, x) < CALM for each in heard):
+            heard = []
+        else:
+            heard += self._own(x, evidence)
         if not heard:
+            self._outvoted_since = self._alone_since = math.inf
             return None
         patience, time = 0.0, seconds
         if settings.moving:
             # Only new readings let time pass: one wrong frame cannot win by being the last.
             patience, time = settings.lost_after, max(each.time for each in heard)
             heard = [each for each in heard if each.time >= time - patience]
-        disputing, better = judge(self._space, x, [each.witness for each in heard], settings.robust)
+        witnesses = [self._witness(x, each, evidence) for each in heard]
+        disputing, better = judge(self._space, x, witnesses, settings.robust)
         self._outvoted_since = math.inf if better is None else min(self._outvoted_since, time)
-        self._alone_since = min(self._alone_since, time) if disputing.all() else math.inf
+        alone = settings.robust and disputing.all()
+        self._alone_since = min(self._alone_since, time) if alone else math.inf
         if time - self._outvoted_since < patience:
-            trusted = [each for each in heard if each.trusted]
+            trusted = [each for each in heard if each.peer not in evidence.doubters]
             if not trusted or time - self._alone_since < PATIENCE * settings.lost_after:
                 return None
-            better = max(trusted, key=lambda each: each.time).witness.factor.value
+            better = max(trusted, key=lambda each: each.time).factor.value
         self._outvoted_since = self._alone_since = math.inf
         return better
 
@@ -84,37 +101,41 @@ class Recovery:
                 key, time = before.get(peer, (b"", seconds))
                 time = time if key == reading.value.tobytes() else seconds
                 self._heard[peer] = reading.value.tobytes(), time
-                found.append(self._through(peer, estimate, reading, time, evidence))
+                found.append(_Testimony(time, peer, carried(self._space, estimate, reading), None))
         return found
 
     def _own(self, x: Array, evidence: Evidence) -> list[_Testimony]:
         space = self._space
         found = [
-            _Testimony(reading.time, True, Witness(self._weighed(reading, x)))
+            _Testimony(reading.time, None, as_factor(space, reading, x), reading.dof)
             for reading in evidence.of_map.values()
         ]
         for peer, reading in evidence.of_peers.items():
             if peer in evidence.neighbours:
                 estimate = evidence.neighbours[peer].estimate
-                factor = inverted(space, self._weighed(reading, space.between(x, estimate)))
-                found.append(self._through(peer, estimate, factor, reading.time, evidence))
+                seen = inverted(space, as_factor(space, reading, space.between(x, estimate)))
+                factor = carried(space, estimate, seen)
+                found.append(_Testimony(reading.time, peer, factor, reading.dof))
         return found
 
-    def _through(
-        self, peer: str, estimate: Array, factor: Factor, time: float, evidence: Evidence
-    ) -> _Testimony:
-        """Return the testimony of a factor on this node's state as seen from a neighbour's."""
-        theirs, ours = evidence.neighbours[peer].covariance, evidence.covariance
-        downstream = ours is not None and np.linalg.det(theirs) > np.linalg.det(ours)
-        on_state = Factor(self._space.compose(estimate, factor.value), factor.information)
-        witness = Witness(on_state, DOWNSTREAM_SAY if downstream else 1.0)
-        return _Testimony(time, peer not in evidence.doubters, witness)
+    def _witness(self, x: Array, testimony: _Testimony, evidence: Evidence) -> Witness:
+        """A robot is not lost by an error that its own and its peer's covariance allow."""
+        _, peer, (value, information), dof = testimony
+        ours, say = evidence.covariance, 1.0
+        neighbour = None if peer is None else evidence.neighbours[peer]
+        if ours is not None and self._settings.moving:
+            if neighbour:
+                to_ours = self._space.adjoint(self._space.between(x, neighbour.estimate))
+                ours = ours + to_ours @ neighbour.covariance @ to_ours.T
+            information = weaken(information, ours)
+        elif ours is not None and neighbour:
+            downstream = np.linalg.det(neighbour.covariance) > np.linalg.det(ours)
+            say = DOWNSTREAM_SAY if downstream else 1.0
+        if dof is not None and self._settings.robust:
+            square = self._square(Factor(value, information), x)
+            information = information * cauchy_weight(square, dof)
+        return Witness(Factor(value, information), say)
 
-    def _weighed(self, reading: Placed, z: Array) -> Factor:
-        space = self._space
-        value, information = as_factor(space, reading, z)
-        if self._settings.robust:
-            residual = space.local(value, z)
-            square = float(residual @ information @ residual)
-            information = information * cauchy_weight(square, reading.dof)
-        return Factor(value, information)
+    def _square(self, factor: Factor, x: Array) -> float:
+        residual = self._space.local(factor.value, x)
+        return max(float(residual @ factor.information @ residual), 0.0)

@@ -1,5 +1,7 @@
 """The sensing of a device whose state is a pose. See `PoseSensing` for an example."""
 
+import math
+import zlib
 from collections.abc import Mapping, Sequence
 
 from numpy.typing import ArrayLike
@@ -12,16 +14,21 @@ from grds_ros.protocol.checks import Refused
 from grds_ros.protocol.poses import sightings
 from grds_ros.protocol.poses.condense import Drifts
 from grds_ros.protocol.poses.matching import INITIAL_POSE, Matcher
+from grds_ros.protocol.poses.memory import MEMORY, RETIRE, Memory
+from grds_ros.protocol.poses.placed import Placed
 from grds_ros.protocol.poses.recovery import PATIENCE, Evidence, Recovery
 from grds_ros.protocol.poses.settings import PoseSettings
 from grds_ros.protocol.poses.sightings import Sighting
 from grds_ros.protocol.poses.window import Window
 from grds_ros.protocol.sensing import Neighbour, Sensing, View
 
+ANCHOR = "soft anchor"
 CHECK_TICKS = 5
 """Ticks between two checks of whether the node is lost."""
+LAG = 1.0
+"""Seconds that the fleet may take to follow a drift, which the agent's covariance leaves out."""
 HOLD_TICKS = 4
-"""Ticks for which a restart is held, so that the neighbours weigh their readings anew."""
+"""Ticks for which a start or a restart is held, so that neighbours weigh their readings anew."""
 
 
 class PoseSensing(Sensing):
@@ -49,9 +56,11 @@ class PoseSensing(Sensing):
         self._links: dict[str, Window] = {}
         self._recovery = Recovery(space, settings)
         self._view = View()
-        self._covariance: Array | None = None
+        self._memory = Memory(self._map)
         self._restart: Array | None = None
-        self._ticks = self._hold_until = 0
+        self._ticks = self._check_at = 0
+        self._hold_until = -HOLD_TICKS
+        self._just_started = False
 
     def set_marker(self, marker: ArrayLike) -> None:
         """Say where this device's own marker is: base←marker. Neighbours learn it from here."""
@@ -77,11 +86,12 @@ class PoseSensing(Sensing):
 
         A robot forgets where it was before. If the pose is wrong, sightings overrule it.
         """
-        if self.settings.moving and self._ticks:
-            self._start_anew()
-            self._map.keep(lambda _: False)
-        self._map.keep(lambda reading: reading.label != INITIAL_POSE)
+        self._start_anew(since=math.inf)
         self._matcher.add_absolute(INITIAL_POSE, pose, None)
+
+    def set_anchor(self, prior: Factor) -> None:
+        """Make a fixed device a soft anchor for good: no reset or timeout removes it."""
+        self._matcher.add_absolute(ANCHOR, prior, None)
 
     def add_odometry(self, pose: ArrayLike, stamp: float = 0.0) -> None:
         """Take odom←base. Only for a moving device."""
@@ -129,9 +139,11 @@ class PoseSensing(Sensing):
         """
         if not self.settings.moving:
             return estimate, covariance
-        pose = self._matcher.odometry.pose
+        odometry = self._matcher.odometry
+        pose = odometry.pose
         if pose is None:
             return None
+        covariance = covariance + odometry.track.drift_since(odometry.stamp - LAG)
         to_base = self.space.adjoint(self.space.inverse(pose))
         return self.space.compose(estimate, pose), to_base @ covariance @ to_base.T
 
@@ -140,11 +152,21 @@ class PoseSensing(Sensing):
         for peer, reading in self._matcher.match(now):
             if peer is not None and peer not in self._links:
                 self._links[peer] = Window(self.space, self.settings)
-            (self._map if peer is None else self._links[peer]).add(reading)
-        if self.settings.lifetime:
-            self._expire()
+            (self._memory if peer is None else self._links[peer]).add(reading)
+            if reading.label == INITIAL_POSE and peer is None and self.settings.moving:
+                self._hold(reading.value)
+        self._expire()
         if estimate is not None:
             self._watch(estimate, neighbours)
+        restart = self._restart if self._ticks < self._hold_until else None
+        view = View(*self._factors(estimate if restart is None else restart, neighbours), restart)
+        if not _same_view(view, self._view):
+            self._view = view
+        return self._view
+
+    def _factors(
+        self, estimate: Array | None, neighbours: Mapping[str, Neighbour]
+    ) -> tuple[dict[str, Factor], Factor | None]:
         own = self._matcher.drift()
         links = {}
         for peer, window in self._links.items():
@@ -152,11 +174,9 @@ class PoseSensing(Sensing):
             if estimate is not None and peer in neighbours:
                 z = self.space.between(estimate, neighbours[peer].estimate)
             links[peer] = window.factor(z, Drifts(own, self._matcher.drift(peer)))
+            window.drop_contradicted(PATIENCE * self.settings.lost_after)
         prior = self._map.factor(estimate, Drifts(None, own)) if self._map.readings else None
-        view = View(links, prior, self._restart if self._ticks < self._hold_until else None)
-        if not _same_view(view, self._view):
-            self._view = view
-        return self._view
+        return links, prior
 
     def peers(self) -> Sequence[str]:
         return list(dict.fromkeys([*self._links, *self._matcher.awaited()]))
@@ -165,7 +185,8 @@ class PoseSensing(Sensing):
         self._matcher.forget(peer)
         if peer is None:
             self._links.clear()
-            self._map.keep(lambda reading: reading.label == INITIAL_POSE)
+            self._memory.forget()
+            self._map.keep(lambda reading: reading.label in (INITIAL_POSE, ANCHOR))
         else:
             self._drop_link(peer)
 
@@ -174,7 +195,8 @@ class PoseSensing(Sensing):
         return sum(len(window.readings) for window in windows) + len(self._matcher.pending)
 
     def rejected(self) -> Sequence[str]:
-        return [name for window in (self._map, *self._links.values()) for name in window.rejected]
+        windows = (self._map, *self._links.values())
+        return [name for window in windows for name in window.rejected if name != MEMORY]
 
     def motion(self) -> Sequence[float]:
         return self._matcher.motion(self._recovery.sure).encode()
@@ -182,47 +204,86 @@ class PoseSensing(Sensing):
     def hear_motion(self, peer: str, motion: Sequence[float]) -> None:
         self._matcher.hear(peer, motion)
 
-    def hear_covariance(self, covariance: Array) -> None:
-        self._covariance = covariance
+    def hear_self(self, covariance: Array, frame: int) -> None:
+        self._just_started = self._memory.hear(covariance, frame)
+
+    def anchors(self) -> bool:
+        return self._memory.anchors
 
     def _drop_link(self, peer: str) -> None:
         self._links.pop(peer, None)
 
     def _expire(self) -> None:
-        oldest = self._matcher.seconds - self.settings.lifetime
+        seconds, lifetime = self._matcher.seconds, self.settings.lifetime or math.inf
         for peer, window in list(self._links.items()):
-            if window.readings[-1].time < oldest:
+            newest = window.readings[-1]
+            retires = newest.moves and self._memory.covariance is not None
+            if seconds - newest.time > min(lifetime, RETIRE if retires else math.inf):
                 self._drop_link(peer)
-        stale = {name for name, last in self._map.newest().items() if last.time < oldest}
-        self._map.keep(lambda reading: reading.label not in stale - {INITIAL_POSE})
+        if self.settings.lifetime and not self.settings.moving:
+            stale = {
+                name for name, last in self._of_map().items() if seconds - last.time > lifetime
+            }
+            self._map.keep(lambda reading: reading.label not in stale - {ANCHOR})
+
+    def _of_map(self) -> dict[str, Placed]:
+        """Return the newest reading of each landmark and of each absolute sensor."""
+        return {r.label: r for r in self._map.readings if r.label not in (INITIAL_POSE, MEMORY)}
+
+    def _hold(self, state: Array) -> None:
+        self._restart, self._hold_until = state, self._ticks + HOLD_TICKS
+        # Neighbours that checked in step could swap their poses for ever.
+        self._check_at = self._hold_until + CHECK_TICKS + zlib.crc32(state.tobytes()) % CHECK_TICKS
 
     def _watch(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
-        """Now and then, check whether this node or a neighbour is lost."""
-        if self._ticks % CHECK_TICKS or self._ticks < self._hold_until + HOLD_TICKS:
+        """A start may have come through a wrong reading, so it is checked before any step."""
+        if self._memory.is_fixed_anchor:
             return
-        for window in self._links.values():
-            window.drop_contradicted(PATIENCE * self.settings.lost_after)
-        of_map = self._map.newest()
-        of_map.pop(INITIAL_POSE, None)
-        of_peers = {peer: window.readings[-1] for peer, window in self._links.items()}
+        if self._just_started and self.settings.robust:
+            self._hold(estimate)
+            self._check_at = self._hold_until
+        if self._ticks >= self._hold_until + HOLD_TICKS:
+            self._remember(estimate, neighbours)
+        if self._ticks >= self._check_at:
+            self._check_at = self._ticks + CHECK_TICKS
+            self._check(estimate, neighbours)
+
+    def _remember(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
+        """A fixed device needs a memory only if passing robots are all that it has."""
+        sources = {(peer, "seen") for peer in self._links if peer in neighbours}
+        sources |= {(peer, "sees") for peer, said in neighbours.items() if said.reading}
+        matcher = self._matcher
+        if self.settings.moving or not (
+            self._of_map() or any(not matcher.moves(peer) for peer, _ in sources)
+        ):
+            self._memory.watch(sources, estimate, matcher.seconds, matcher.drift())
+        else:
+            self._memory.forget()
+
+    def _check(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
+        """Check whether this node is lost."""
         evidence = Evidence(
-            of_map, of_peers, neighbours, self._matcher.doubters(), self._covariance
+            self._of_map(),
+            {peer: window.readings[-1] for peer, window in self._links.items()},
+            neighbours,
+            self._matcher.doubters(),
+            self._memory.covariance,
+            bool(self.rejected()),
         )
         restart = self._recovery.check(estimate, evidence, self._matcher.seconds)
         if restart is not None:
-            self._restart, self._hold_until = restart, self._ticks + HOLD_TICKS
-            self._map.keep(lambda reading: reading.label != INITIAL_POSE)
-            if self.settings.moving:
-                self._start_anew()
+            self._hold(restart)
+            self._start_anew(since=self._matcher.seconds - self.settings.lost_after)
 
-    def _start_anew(self) -> None:
-        """Drop the readings from before the robot was lost, and have the neighbours drop theirs."""
-        self._matcher.era += 1
-        recent = self._matcher.seconds - self.settings.lost_after
-        for peer, window in [(None, self._map), *self._links.items()]:
-            window.keep(lambda reading: reading.time >= recent)
-            if peer is not None and not window.readings:
-                self._drop_link(peer)
+    def _start_anew(self, since: float) -> None:
+        """Give up the former pose. A robot drops its older readings, and so do its neighbours."""
+        self._memory.forget()
+        self._map.keep(lambda reading: reading.label != INITIAL_POSE)
+        if self.settings.moving:
+            self._matcher.era += 1
+            for window in (self._map, *self._links.values()):
+                window.keep(lambda reading: reading.time >= since)
+            self._links = {peer: window for peer, window in self._links.items() if window.readings}
 
 
 def _same_view(one: View, other: View) -> bool:

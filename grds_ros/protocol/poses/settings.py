@@ -19,7 +19,8 @@ class PoseSettings:
     window: int = 1
     """How many readings of each target are averaged, where neither end moves."""
     lifetime: float = 0.0
-    """A target's readings are forgotten when none has come for this long, unless it is 0."""
+    """Unless it is 0, a peer's readings are forgotten when none has come for this long. So are
+    a fixed device's readings of the map, while a robot's fade with its drift."""
     position_drift: float = 0.1
     """The odometry's standard error in position after one metre. Variances add up along a path."""
     heading_drift: float = 0.1

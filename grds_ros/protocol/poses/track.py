@@ -77,6 +77,10 @@ class Track:
             space.retract(end, step * ((stamps[after] - stamp) / gap)), self._drifts[after]
         )
 
+    def drift_since(self, stamp: float) -> Array:
+        """Return the covariance that map←odom has gathered since a moment."""
+        return self.drift - self._drifts[max(bisect.bisect_right(self._stamps, stamp) - 1, 0)]
+
     def _add_drift(self, row: Sequence[float], variances: tuple[float, float]) -> None:
         position, rotation = (
             max(new - old, 0.0) for new, old in zip(variances, self.variances, strict=True)

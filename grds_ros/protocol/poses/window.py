@@ -17,6 +17,8 @@ CAPACITY = 20
 """How many readings are held where an end moves."""
 LONG_GAP = 60.0
 """Seconds after which a target's readings no longer stand in for each other."""
+UNTRIED = 1e-6
+"""The robust weight while there is no estimate: enough to start from, too little to pull."""
 FIXED_SLACK = (0.01, 0.01)
 MOVING_SLACK = (0.5, 0.1)
 """The estimate may move by this Mahalanobis distance, and turn by this angle, before a new fit."""
@@ -34,6 +36,7 @@ class Window:
         self._fit: Fit | None = None
         self._factor = Factor(space.identity(), np.zeros((space.dim, space.dim)))
         self._drifts = Drifts()
+        self._guessed = False
 
     def add(self, reading: Placed) -> None:
         """Hold a reading, and drop the one that is needed least if there are too many."""
@@ -54,15 +57,11 @@ class Window:
         """Drop the readings that are not wanted."""
         kept = list(filter(wanted, self.readings))
         if len(kept) < len(self.readings):
-            self.readings, self._fit = kept, None
-
-    def newest(self) -> dict[str, Placed]:
-        """Return each target's newest reading."""
-        return {reading.label: reading for reading in self.readings}
+            self.readings, self.rejected, self._fit = kept, [], None
 
     def factor(self, z: Array | None, drifts: Drifts) -> Factor:
         """Return the factor at the estimate `z`: the same object, while little has changed."""
-        if self._fit is None or (z is not None and self._is_far(self._fit, z)):
+        if self._fit is None or (z is not None and (self._guessed or self._is_far(self._fit, z))):
             self._fit = self._refit(z, drifts)
         elif drifts.source is self._drifts.source and drifts.target is self._drifts.target:
             return self._factor
@@ -71,7 +70,7 @@ class Window:
 
     def drop_contradicted(self, patience: float) -> None:
         """Once all readings for `patience` seconds are rejected, drop those from before them."""
-        if self._fit is not None and self.rejected:
+        if self._fit is not None and self.rejected and self.readings[-1].moves:
             accepted = np.flatnonzero(self._fit.weights >= REJECTED_BELOW)
             run = self.readings[accepted[-1] + 1 :] if accepted.size else []
             if len(run) > 2 and run[-1].time - run[0].time > patience:
@@ -79,6 +78,7 @@ class Window:
 
     def _refit(self, z: Array | None, drifts: Drifts) -> Fit:
         robust = self._settings.robust and z is not None
+        self._guessed = self._settings.robust and z is None
         fit = condense(
             self._space, self.readings, self._guess() if z is None else z, drifts, robust
         )
@@ -86,7 +86,7 @@ class Window:
             zip((each.label for each in self.readings), fit.weights.tolist(), strict=True)
         )
         self.rejected = [label for label, weight in weights.items() if weight < REJECTED_BELOW]
-        return fit
+        return fit._replace(information=UNTRIED * fit.information) if self._guessed else fit
 
     def _guess(self) -> Array:
         """Return the newest whole pose, or else the best alignment of the points."""

@@ -1,0 +1,45 @@
+"""Simulated cameras and robots: the cost of outliers, and whether the covariance is honest."""
+
+import numpy as np
+from scipy.stats import chi2
+
+from grds_ros.core.poses import PoseSpace
+from grds_ros.core.se2 import SE2
+from grds_ros.core.se3 import SE3
+from grds_ros.core.spaces import Array
+from grds_ros.sim.pose_trials import Cameras, Robots
+from grds_ros.sim.radio import Faults
+
+SEEDS = range(8)
+
+
+def report(case: str, space: PoseSpace, errors: list[Array]) -> None:
+    """Print the RMS error, the share inside the 95 % region, and stated sigma over error."""
+    distances, variances, squares = np.concatenate(errors).T
+    rms, inside = np.sqrt(np.mean(distances**2)), np.mean(squares < chi2.ppf(0.95, space.dim))
+    ratio = np.sqrt(variances.mean()) / rms
+    print(f"{case:28} {space.name:5} {rms:7.3f} {inside:7.1%} {ratio:11.1f}", flush=True)
+
+
+def drive(space: PoseSpace, seed: int, loss: float) -> Array:
+    """Robot 0 sees landmarks. The others see each other and it, but only half of the time."""
+    trial = Robots(space, seed, faults=Faults(loss, delay=2 if loss else 0))
+    errors = []
+    for second in range(30):
+        trial.sees = [(0, "a"), (0, "b")]
+        if second % 12 < 6:
+            trial.sees += [(1, 0), (0, 1), (2, 1)]
+        errors.append(trial.run(1).errors())
+    return np.concatenate(errors[5:])
+
+
+def main() -> None:
+    print(f"{'case':28} {'space':5} {'RMS (m)':>7} {'in 95 %':>7} {'sigma/error':>11}")
+    for space in (SE2(), SE3()):
+        for share in (0.0, 0.2):
+            errors = [Cameras(space, seed, outliers=share).run(80).errors() for seed in SEEDS]
+            report(f"12 cameras, {share:.0%} outliers", space, errors)
+        for loss in (0.0, 0.3):
+            report(
+                f"3 robots, {loss:.0%} loss", space, [drive(space, seed, loss) for seed in SEEDS]
+            )
