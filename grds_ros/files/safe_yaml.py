@@ -9,6 +9,7 @@ Nothing is constructed from tags, and nothing is given a type until its reader a
 
 import difflib
 import math
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
@@ -27,6 +28,8 @@ _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False,
 _CORE_TAGS = {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")
 } | {"tag:yaml.org,2002:python/tuple"}  # How launch_ros writes a list. It stays a list.
+# Text from a web page is laid out with no-break spaces. Those in quotes or inside a name are kept.
+_LAYOUT_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|(?<!\w)\xa0|\xa0(?!\w)""")
 
 
 @dataclass(frozen=True)
@@ -113,16 +116,23 @@ def load_yaml(path: PathLike) -> Node:
 def parse_yaml(text: str, path: str) -> Node:
     """Return the one document of some YAML. `path` is its file, for messages."""
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    if "\xa0" in text:
+        text = _LAYOUT_SPACE.sub(lambda found: found[1] or " ", text)
     try:
         return _Builder(yaml.parse(text, loader), path).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        tabbed = "\t" in text.split("\n")[min(line - 1, text.count("\n"))]
-        hint = " (indent with spaces, not tabs)" if tabbed else ""
+        hint = _hint(text.split("\n")[min(line - 1, text.count("\n"))])
         raise InputError(f"{path}:{line}: not valid YAML: {error.problem}{hint}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, text.find(chr(int(error.character)))) + 1
         raise InputError(f"{path}:{line}: not valid YAML: {error.reason}") from None
+
+
+def _hint(line: str) -> str:
+    if line.startswith("```"):
+        return " (remove the ``` lines of Markdown)"
+    return " (indent with spaces, not tabs)" if "\t" in line else ""
 
 
 class _Builder:

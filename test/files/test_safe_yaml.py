@@ -50,6 +50,7 @@ def test_misspelt_key_gets_the_nearest():
         ("a: &a [*a]", "f:1: the alias"),
         ("a: 1\n---\nb: 2", "f:3: a second document"),
         ("a:\n\tb: 1", "f:2: not valid YAML.*not tabs"),
+        ("```yaml\na: 1\n```", "f:1: not valid YAML.*Markdown"),
         ("a: 1\nb: \x07", "f:2: not valid YAML"),
         ("[a]: 1", "f:1: expected a single value"),
         ("[" * 100 + "]" * 100, "nested deeper"),
@@ -70,3 +71,10 @@ def test_file_is_decoded_and_limited(tmp_path):
     path.write_text("#" * (MAX_BYTES + 1))
     with pytest.raises(InputError, match="larger than the limit"):
         load_yaml(path)
+
+
+def test_no_break_spaces_lay_a_file_out_as_spaces_do():
+    text = "nodes:\n  a: [1, 2]  # Two.\n  b: 'x, y'\n  c: gate 3".replace(" ", "\xa0")
+    nodes = parse_yaml(text, "f").mapping(["nodes"])["nodes"].mapping()
+    assert [item.number() for item in nodes["a"].sequence()] == [1, 2]
+    assert (nodes["b"].text(), nodes["c"].text()) == ("x,\xa0y", "gate\xa03")
