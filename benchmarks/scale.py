@@ -1,11 +1,14 @@
 """Time and memory on small worlds of 2,000 to 200,000 nodes, beside scipy's sparse solvers.
 
-Times are CPU seconds, the best of three. Memory is the peak of what the work allocates.
+Times are CPU seconds, the best of three for the quick ones.
+Memory is the peak of what the work allocates.
 """
 
 import inspect
 import resource
+import subprocess
 import sys
+import tempfile
 import tracemalloc
 from collections.abc import Callable
 from itertools import islice
@@ -61,9 +64,22 @@ def ours(problem: Problem) -> dict[str, float]:
         "tuning, s": timed(lambda: tune(network), 3)[0],
         "tuning and rounds, s": timed(tune_and_iterate, 3)[0],
         "solve, with its central check, s": seconds,
+        "grds solve, from a file, s": command_seconds(problem),
         "tuning, MB": peak_megabytes(lambda: tune(network)),
         "solve, MB": peak_megabytes(lambda: solve(problem, cold=True)),
     }
+
+
+def command_seconds(problem: Problem) -> float:
+    """Time one run of the whole command: start-up, reading, solving and printing."""
+    with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
+        rows = np.hstack([problem.edges, problem.values])
+        np.savetxt(file, rows, "%d,%d,%.6f", header="from,to,value", comments="")
+        file.flush()
+        command = [sys.executable, "-m", "grds_ros", "solve", file.name, "--cold", "--json"]
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        subprocess.run(command, check=True, capture_output=True)
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
 def scipys(problem: Problem) -> dict[str, float]:

@@ -15,10 +15,8 @@ from grds_ros.core.network import Network
 from grds_ros.core.problem import Problem
 from grds_ros.core.spaces import Array, Vector
 from grds_ros.files.fleet import read_fleet
-from grds_ros.files.g2o import parse_g2o
 from grds_ros.files.graphs import read_gains, read_network
-from grds_ros.files.readings import add_anchor_file, parse_fix
-from grds_ros.files.text import read_text
+from grds_ros.files.readings import add_anchor_file, parse_fix, read_problem
 from grds_ros.sim.fleet_problem import fleet_problem
 from grds_ros.solver.start import warm_start
 from grds_ros.tuning.analysis import Analysis, analyze
@@ -107,7 +105,7 @@ def _read(graph: str) -> Problem:
     if suffix in (".yaml", ".yml"):
         return fleet_problem(read_fleet(graph))
     if suffix == ".g2o":
-        return parse_g2o(read_text(graph), graph)
+        return read_problem(graph)
     return _without_values(read_network(graph))
 
 

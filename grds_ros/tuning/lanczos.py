@@ -10,6 +10,9 @@ from scipy.linalg.blas import daxpy
 from grds_ros.core.spaces import Array
 
 MAX_STEPS = 50_000
+MAX_WORK = 10**10
+"""Steps times the entries of the matrix. Past either limit the rounds would be too many too."""
+
 ACCURACY = 0.05
 """The search ends when the lowest Ritz value's residual is this share of the value."""
 
@@ -38,13 +41,13 @@ def spectrum_bounds(matrix: sparse.csr_matrix, kernel: Array | None) -> tuple[fl
     before = np.zeros_like(vector)
     alphas: list[float] = []
     betas = [0.0]
-    next_look = 30
+    next_look, most = 30, min(MAX_STEPS, MAX_WORK // matrix.nnz)
     while True:
         ahead = daxpy(before, matrix @ vector, a=-betas[-1])  # In place: memory is the cost here.
         alphas.append(float(vector @ ahead))
         ahead = _without(kernel, daxpy(vector, ahead, a=-alphas[-1]))
         betas.append(float(np.linalg.norm(ahead)))
-        exhausted = betas[-1] <= 1e-14 * alphas[0] or len(alphas) == MAX_STEPS
+        exhausted = betas[-1] <= 1e-14 * alphas[0] or len(alphas) >= most
         if exhausted or len(alphas) == next_look:
             low, doubt, _ = _lowest(alphas, betas, skip_zeros=kernel is None)
             if exhausted or doubt <= ACCURACY * low or low <= 1e-15 * alphas[0]:

@@ -134,9 +134,11 @@ class Laplacian:
         """Return the entries off the diagonal as (values, rows, columns), once for each edge."""
         first, second = self.network.edges.T
         row = np.cumsum(self._live).reshape(self._live.shape) - 1
+        row = np.where(self._live, row, -1).astype(np.int32)  # Small, for it is read at random.
         blocks = np.swapaxes(self._roots[first], 1, 2) @ self.network.weights @ self._roots[second]
-        edge, i, j = np.nonzero(self._live[first][:, :, None] & self._live[second][:, None, :])
-        return -blocks[edge, i, j], row[first[edge], i], row[second[edge], j]
+        rows, columns = np.broadcast_arrays(row[first][:, :, None], row[second][:, None, :])
+        live = (rows >= 0) & (columns >= 0)
+        return -blocks[live], rows[live], columns[live]
 
     @cached_property
     def _offsets(self) -> Array | None:

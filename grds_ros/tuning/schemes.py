@@ -174,6 +174,6 @@ def _problem(scheme: str, ends: Ends) -> str | None:
             " their errors every round. Use another scheme, such as auto, or anchor a node"
         )
     return (
-        f"{scheme} makes no measurable progress here, because the weights are too unequal."
-        " Check the smallest and the largest sigma"
+        f"{scheme} makes no measurable progress here: the weights are too unequal, or the graph"
+        " is too long. Check the smallest and the largest sigma, or add anchors"
     )
