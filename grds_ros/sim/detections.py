@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from grds_ros.core.errors import InputError
 from grds_ros.core.spaces import Array
 from grds_ros.files.pose_parameters import entries
 from grds_ros.protocol.poses import sightings
@@ -44,6 +45,7 @@ class Detections:
         self.channels = [
             channel for device in scene.devices.values() for channel in _channels(scene, device)
         ]
+        _check_topics(self.channels, scene.fleet.path)
         self._scene = scene
         self._simulation = scene.fleet.simulation
         self._rng = np.random.default_rng([self._simulation["seed"], 1])
@@ -111,6 +113,18 @@ def landmark_pose(place: Array) -> Array:
     pose = SPACE.identity()
     pose[: len(place)] = place
     return pose
+
+
+def _check_topics(channels: list[Channel], path: str) -> None:
+    """Only TF tells whose detection it carries."""
+    users: dict[str, Channel] = {}
+    for channel in channels:
+        first = users.setdefault(channel.topic, channel)
+        if first.kind != channel.kind or (first.source != channel.source and first.kind != "tag"):
+            raise InputError(
+                f"{path}: node {channel.source!r}: its topic {channel.topic} is also used by"
+                f" {first.source!r}, for other detections"
+            )
 
 
 def _channels(scene: Scene, device: Device) -> Iterator[Channel]:

@@ -215,9 +215,10 @@ def test_tune_takes_the_cameras_and_refuses_the_robots(capsys):
         ({"a": {**ROBOT, "route": [1, 2]}}, "se2", r":\d+: route: expected a list of waypoints"),
         ({"a": {"route": [[1, 2]]}}, "se2", r":\d+: node 'a': route: it needs odometry_topic"),
         (dict.fromkeys("ab", {**ROBOT, "odometry_topic": "/odom"}), "se2", "/odom is also used"),
+        (dict.fromkeys("ab", {**ROBOT, "absolute_topics": ["/gps"]}), "se2", "/gps is also used"),
         (dict.fromkeys("ab", {**ROBOT, "base_frame": "base"}), "se2", "'base' on /tf is also"),
     ],
 )
 def test_a_fleet_that_cannot_be_simulated_is_refused(write, nodes, state, cause):
     with pytest.raises(InputError, match=f"fleet.yaml.*{cause}"):
-        scene_of(read_fleet(write(nodes, state)))
+        Detections(scene_of(read_fleet(write(nodes, state))))
