@@ -5,6 +5,7 @@ from typing import Any
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 
 from grds_ros import msg
 from grds_ros.files.names import fleet_status_topic, node_status_topic
@@ -17,6 +18,8 @@ from grds_ros.protocol.messages import FleetStatus
 from grds_ros.protocol.supervisor import PERIOD, Order, Policy, Supervisor
 
 STATUS_QUEUE = 2000
+NEWEST_REQUEST = QoSProfile(depth=1)
+"""A repeated plan replaces a lost one, instead of waiting behind it for DDS's slow repair."""
 
 
 class SupervisorNode(Node):
@@ -62,7 +65,9 @@ class SupervisorNode(Node):
         for address in addresses - self._setters.keys():
             try:
                 self._setters[address] = self.create_client(
-                    SetParametersAtomically, f"{address}/set_parameters_atomically"
+                    SetParametersAtomically,
+                    f"{address}/set_parameters_atomically",
+                    qos_profile=NEWEST_REQUEST,
                 )
             except (NameValidationException, ValueError, RuntimeError):
                 self._setters[address] = None
