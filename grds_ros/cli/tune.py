@@ -138,12 +138,11 @@ def _plot(path: str, network: Network, parts: list[Analysis], tolerance: float) 
     schemes = {name: [part.tunings[name] for part in parts] for name in names}
     if len(schemes) > 1:
         schemes.pop("auto", None)
-    counts = [tuning.rounds(tolerance) for tunings in schemes.values() for tuning in tunings]
-    finite = [count for count in counts if count is not None] or [_MAX_PLOTTED_ROUNDS]
-    last = min(max(finite), 2 * np.median(finite), _MAX_PLOTTED_ROUNDS)
+    counts = [max(tuning.rounds(tolerance) or 0 for tuning in each) for each in schemes.values()]
+    last = int(np.clip(2 * np.median(counts), 20, _MAX_PLOTTED_ROUNDS))
     errors = {}
     for name, tunings in schemes.items():
-        left = np.max([tuning.errors(int(last) + 1) for tuning in tunings], axis=0)
+        left = np.max([tuning.errors(last) for tuning in tunings], axis=0)
         shown = np.count_nonzero(np.minimum.accumulate(left) > tolerance) + 1
         errors[name] = np.maximum(left[:shown], tolerance).tolist()
     plot_errors(path, network, errors, "share of the error that is left, at most")
