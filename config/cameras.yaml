@@ -4,6 +4,7 @@ version: 1
 state: se3
 
 estimator:
+  rate: 10
   base_frame: "{id}/camera_link"      # x forwards, y left, z up.
   sensor_frame: "{id}/camera_optical_frame"
   # The optical frame has z forwards and y down. [x, y, z, roll, pitch, yaw]

@@ -26,7 +26,9 @@ def _document(record: Record, scored: dict[str, Score], reason: str | None) -> d
     return {
         "estimates": {name: record.samples[name][-1].estimate.tolist() for name in scored},
         "truth": {name: record.samples[name][-1].truth.tolist() for name in scored},
+        "rounds": None,  # As for other fleets, but a scene runs for a time.
         "converged": reason is None,
+        "rate": None,
         "error": error,
         "odometry_error": odometry_error,
         "nodes": {name: score._asdict() for name, score in scored.items()},
