@@ -2,12 +2,15 @@
 
 import argparse
 import json
+import math
 import re
+from collections.abc import Callable
 
 from grds_ros.cli.main import warn
 from grds_ros.cli.options import check_output
 from grds_ros.cli.progress import progress
 from grds_ros.core.errors import InputError
+from grds_ros.environment.availability import SetupError, why_no_ros
 from grds_ros.files.atomic import write_atomically
 from grds_ros.files.mrclam import Recording, read_recording
 from grds_ros.sim.replay import replay
@@ -23,6 +26,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="1,2",
         help="the robots that see landmarks, or none (default: all)",
     )
+    parser.add_argument(
+        "--duration",
+        metavar="S",
+        type=float,
+        default=math.inf,
+        help="play only the first S seconds",
+    )
+    parser.add_argument(
+        "--ros", action="store_true", help="play into real nodes, over standard topics with /clock"
+    )
     parser.add_argument("--output", metavar="FILE", help="write the estimates: time,id,x,y,yaw")
     parser.add_argument("--plot", metavar="FILE", help="draw paths and errors: .png, .svg or .pdf")
     parser.add_argument("--json", action="store_true", help="print the score as JSON")
@@ -30,18 +43,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Replay the recording, and report how far the estimates were from the truth."""
+    if not args.duration > 0:
+        raise InputError(f"--duration must be greater than zero, not {args.duration:g}")
     check_output(args.output, args.plot)
     if args.plot:
         from grds_ros.cli import plot, replay_plot
 
         plot.check_plot_path(args.plot)
-    recording = read_recording(args.folder)
+    play = _through_nodes() if args.ros else replay
+    recording = read_recording(args.folder).first(args.duration)
     seeing = _robots(args.landmarks_seen_by, recording)
     if recording.skipped:
         warn(f"skipped {recording.skipped} measurements of unknown barcodes or impossible targets")
     start, duration = recording.start, recording.end - recording.start
     with progress() as relabel:
-        paths = replay(
+        paths = play(
             recording,
             events(recording, seeing),
             on_tick=lambda now: relabel(f"{now - start:.0f} of {duration:.0f} s replayed"),
@@ -52,6 +68,14 @@ def run(args: argparse.Namespace) -> int:
         replay_plot.plot_replay(args.plot, recording, paths)
     print((_json if args.json else _table)(score(recording, paths), seeing, duration))
     return 0
+
+
+def _through_nodes() -> Callable[..., Paths]:
+    if reason := why_no_ros():
+        raise SetupError(f"{reason}. Without --ros, the same agents run in one process")
+    from grds_ros.nodes.playback import play_back
+
+    return play_back
 
 
 def _robots(text: str | None, recording: Recording) -> list[int]:

@@ -14,6 +14,8 @@ from grds_ros.sim.referee import Referee
 MAX_NODES = 300
 MESSAGES_A_SECOND = 3000
 """What one core handles with ease. The rate is chosen to stay under it."""
+SETTLE_TICKS = 20
+"""For how many ticks rotations must hold still before the supervisor tunes."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +41,8 @@ def run(args: argparse.Namespace) -> int:
     estimator = {"rate": rate, "timeout": max(10.0, 20 / rate), "wait_for_epoch": lockstep_only}
     supervisor = {name: getattr(args, name) for name in ("scheme", "seed", "tolerance", "cold")}
     supervisor["rounds"] = -1 if args.rounds is None else args.rounds
+    if not lockstep_only:
+        supervisor["settle"] = max(policy.settle, SETTLE_TICKS / rate)
     fleet = problem_fleet(problem, estimator, supervisor)
     referee = Referee(problem, policy, lockstep_only)
     with progress() as show:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +47,16 @@ class Recording:
         """The time of the last odometry or sighting."""
         tables = (rows for log in self.robots.values() for rows in (log.odometry, log.sightings))
         return max([self.start, *(float(rows[-1, 0]) for rows in tables if len(rows))])
+
+    def first(self, seconds: float) -> "Recording":
+        """Return the beginning of the recording."""
+        end = self.start + seconds
+        robots = {
+            number: RobotLog(*(rows[rows[:, 0] <= end] for rows in vars(log).values()))
+            for number, log in self.robots.items()
+            if log.truth[0, 0] <= end
+        }
+        return replace(self, robots=robots)
 
 
 def read_recording(path: PathLike) -> Recording:

@@ -27,9 +27,7 @@ def pose_sensing(space: PoseSpace, values: Values) -> PoseSensing:
     if values["marker_pose"]:
         sensing.set_marker(spatial_pose(values["marker_pose"]))
     if (anchor := anchor_of(values)) and anchor.covariance is not None:
-        sensing.add_absolute(
-            Factor(anchor.value, information_of(anchor.covariance)), source="anchor"
-        )
+        sensing.set_anchor(Factor(anchor.value, information_of(anchor.covariance)))
     return sensing
 
 

@@ -25,7 +25,7 @@ from grds_ros.msg import Broadcast, RangeBearing
 from grds_ros.nodes.poses.geometry import fill, numbers_of
 from grds_ros.nodes.session import Session, ros_session
 from grds_ros.nodes.wire import best_effort, seconds_of
-from grds_ros.sim.replay import TICK
+from grds_ros.sim.replay import TICK, by_tick
 from grds_ros.sim.replay_score import Paths
 from grds_ros.sim.replay_stream import SETTINGS, START_SIGMA, Moved, Saw, start_pose
 
@@ -105,19 +105,18 @@ def play_back(
     with run_nodes(specs, log_level="error") as processes, ros_session() as session:
         player = session.add(Player, recording.robots)
         _wait(session, processes, player.is_heard, lambda: None)
-        ticks = 0
-        for event in events:
-            while event.time > (now := recording.start + ticks * TICK):
-                player.late = set(player.rows)
-                send = partial(player.clock.publish, Clock(clock=_stamp(now)))
-                _wait(session, processes, lambda: not player.late, send)
-                on_tick(now)
-                ticks += 1
-            player.play(event)
+        for now, due in by_tick(recording, events):
+            for event in due:
+                player.play(event)
+            player.late = set(player.rows)
+            send = partial(player.clock.publish, Clock(clock=_stamp(now)))
+            _wait(session, processes, lambda: not player.late, send)
+            on_tick(now)
+        session.spin(RESEND)  # A node's pose follows its broadcast.
     paths = {robot: np.array(rows).reshape(-1, 4) for robot, rows in player.rows.items()}
     for path in paths.values():  # A pose has its odometry's stamp, but is known only at a tick.
         path[:, 0] = recording.start + TICK * np.ceil((path[:, 0] - recording.start) / TICK - 1e-4)
-    return paths
+    return {robot: path[path[:, 0] <= recording.end] for robot, path in paths.items()}
 
 
 def _wait(

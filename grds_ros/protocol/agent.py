@@ -207,6 +207,7 @@ class Agent:
         seconds, own = self._clock.seconds, self._own
         links = [(peer, heard.message.boot, peer in own.links) for peer, heard in linked.items()]
         shape = self.frame.id, own.prior is None, links
+        self._declaration.in_epoch = self.regime.plan is not None
         if self._declaration.update(shape, own, x, rounds, seconds):
             self.regime.leave(EpochEnded("links or weights changed"))
         try:

@@ -19,6 +19,9 @@ PATIENCE = 30.0
 """or after these seconds in any case."""
 TURN = 0.1
 """A pose's weights are declared anew when it turns by this angle, or moves by as much."""
+TURN_IN_EPOCH = 0.4
+"""The same while the node holds a plan. Gains have a margin, and divergence ends an epoch anyway;
+but in a large fleet some node is always about to pass the smaller limit."""
 CELL = 100.0
 """Weights of poses refer to the nearest point of a grid this coarse, which keeps them small."""
 
@@ -36,6 +39,7 @@ class Declaration:
         self.weights: list[float] = []
         self.prior: list[float] = []
         self.origin: list[float] = []
+        self.in_epoch = False
         self._space = space
         self._shape: object = None
         self._declared = self._last = Own({}, None)
@@ -82,7 +86,8 @@ class Declaration:
     def _has_moved(self, x: Array, linked: Mapping[str, Round], axes: int) -> bool:
         move = self._space.local(self._x, x).tolist()
         reach = max((math.dist(x[:axes], r.estimate[:axes]) for r in linked.values()), default=0)
-        return math.hypot(*move[axes:]) > TURN or math.hypot(*move[:axes]) > TURN * max(reach, 1)
+        turn = TURN_IN_EPOCH if self.in_epoch else TURN
+        return math.hypot(*move[axes:]) > turn or math.hypot(*move[:axes]) > turn * max(reach, 1)
 
     def _describe(self, own: Own, x: Array, linked: Mapping[str, Round]) -> None:
         """Write the weights as `Network` has them.

@@ -1,6 +1,6 @@
 """Play a recording through one agent a robot."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -32,28 +32,35 @@ def replay(
     """Return the estimate that each robot held after each tick, from the events until then."""
     fleet = _switch_on(recording, settings)
     rows: dict[int, list[list[float]]] = {robot: [] for robot in recording.robots}
-    start, end, ticks = recording.start, recording.end, 0
-
-    def tick() -> None:
-        now = start + ticks * TICK
+    end = recording.end
+    for now, due in by_tick(recording, events):
+        for event in due:
+            name = str(event.robot)
+            if isinstance(event, Moved):
+                fleet.sensing[name].add_odometry(event.pose, event.time)
+            else:
+                seen = sightings.range_bearing(event.value, event.variances)
+                fleet.see(name, str(event.subject), seen, event.time)
         fleet.tick(now)
         for robot, path in rows.items():
             if now <= end and (held := fleet.base_pose(str(robot))):
                 path.append([now, *held[0].tolist()])
         on_tick(now)
+    return {robot: np.array(path).reshape(-1, 4) for robot, path in rows.items()}
 
+
+def by_tick(
+    recording: Recording, events: Iterable[Moved | Saw]
+) -> Iterator[tuple[float, list[Moved | Saw]]]:
+    """Yield the time of each tick, with the events since the one before."""
+    start, ticks = recording.start, 0
+    due: list[Moved | Saw] = []
     for event in events:
         while event.time > start + ticks * TICK:
-            tick()
-            ticks += 1
-        name = str(event.robot)
-        if isinstance(event, Moved):
-            fleet.sensing[name].add_odometry(event.pose, event.time)
-        else:
-            seen = sightings.range_bearing(event.value, event.variances)
-            fleet.see(name, str(event.subject), seen, event.time)
-    tick()
-    return {robot: np.array(path).reshape(-1, 4) for robot, path in rows.items()}
+            yield start + ticks * TICK, due
+            ticks, due = ticks + 1, []
+        due.append(event)
+    yield start + ticks * TICK, due
 
 
 def _switch_on(recording: Recording, settings: PoseSettings) -> Devices:

@@ -3,18 +3,22 @@
 import contextlib
 import random
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from grds_ros.core.errors import InputError
+from grds_ros.core.poses import PoseSpace
 from grds_ros.core.problem import Problem
 from grds_ros.core.readings import Factor
 from grds_ros.core.spaces import Array
 from grds_ros.protocol.agent import Agent, Output
 from grds_ros.protocol.held_readings import HeldReadings
 from grds_ros.protocol.messages import MAX_NEIGHBOURS, FleetStatus, Plan, Status
+from grds_ros.protocol.poses.sensing import PoseSensing
+from grds_ros.protocol.poses.settings import PoseSettings
+from grds_ros.protocol.sensing import Sensing
 from grds_ros.protocol.settings import Settings
 from grds_ros.protocol.supervisor import PERIOD, Policy, Supervisor
 from grds_ros.sim.radio import Faults, Radio
@@ -78,12 +82,12 @@ class World:
         prior = Factor(problem.known[i], problem.priors[i]) if problem.priors[i].any() else None
         fixed = problem.known[i] if problem.fixed[i] else None
         settings = Settings(name, problem.space, fixed, address=name, **self._settings)
-        sensing = HeldReadings(problem.space, self._window, prior=prior)
+        sensing, add = self._sensing(prior)
         agent = Agent(settings, sensing, boot=2 + self._boots.getrandbits(62))
         for k in (problem.edges[:, 0] == i).nonzero()[0]:
             target = problem.nodes[problem.edges[k, 1]]
             agent.admit(target)
-            sensing.add(target, Factor(problem.values[k].copy(), problem.information[k].copy()))
+            add(target, Factor(problem.values[k].copy(), problem.information[k].copy()))
         self.hosts[name] = Host(agent)
         return self.hosts[name]
 
@@ -114,6 +118,17 @@ class World:
         self.radio.end_tick()
         self.ticks += 1
         self.now += TICK
+
+    def _sensing(self, prior: Factor | None) -> tuple[Sensing, Callable[[str, Factor], None]]:
+        """Return the sensing that the estimator node would have, and the way to feed it."""
+        space = self.problem.space
+        if not isinstance(space, PoseSpace):
+            held = HeldReadings(space, self._window, prior=prior)
+            return held, held.add
+        sensing = PoseSensing(space, PoseSettings(robust=False, window=self._window))
+        if prior:
+            sensing.set_anchor(prior)
+        return sensing, sensing.add_factor
 
     def _tick_node(self, name: str, host: Host) -> None:
         output = host.output = host.agent.tick(self.now + host.clock_offset)

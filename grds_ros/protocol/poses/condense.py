@@ -72,11 +72,24 @@ def condense(
         blocks = blocks * weights[:, None, None]
     if since is None and len(readings) == 1 and readings[0].is_pose:
         return Fit(z, drifts, weights, readings[0].value, blocks[0], to_target, None)
+    exact = since is None and not robust
+    if exact:
+        blocks = _bent(space, readings, z, blocks)
     information, gradient = _normal_equations(residuals, blocks, since)
     value, stretch = space.retract(z, _step(space, information, gradient)), None
-    if not all(reading.is_pose for reading in readings):
+    if exact or not all(reading.is_pose for reading in readings):
         stretch = np.asarray(np.linalg.inv(space.linearize(space.identity(), z, value)[2]))
     return Fit(z, drifts, weights, value, information, to_target, stretch)
+
+
+def _bent(space: PoseSpace, readings: Sequence[Placed], z: Array, blocks: Array) -> Array:
+    """Return JᵀΛJ for each pose, J being its logarithm's Jacobian. The gradient is then exact."""
+    blocks = blocks.copy()
+    for block, reading in zip(blocks, readings, strict=True):
+        if reading.is_pose:
+            jacobian = space.linearize(space.identity(), z, reading.value)[2]
+            block[:] = jacobian.T @ block @ jacobian
+    return blocks
 
 
 def _drift_between(then: Drifts, now: Drifts, to_target: Array) -> Array:

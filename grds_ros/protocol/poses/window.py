@@ -19,6 +19,7 @@ LONG_GAP = 60.0
 """Seconds after which a target's readings no longer stand in for each other."""
 UNTRIED = 1e-6
 """The robust weight while there is no estimate: enough to start from, too little to pull."""
+EXACT_SLACK = (1e-7, 1e-7)
 FIXED_SLACK = (0.01, 0.01)
 MOVING_SLACK = (0.5, 0.1)
 """The estimate may move by this Mahalanobis distance, and turn by this angle, before a new fit."""
@@ -100,7 +101,8 @@ class Window:
         readings = self.readings
         if len(readings) == 1 and readings[0].is_pose and not self._settings.robust:
             return False
-        distance, angle = MOVING_SLACK if readings[-1].moves else FIXED_SLACK
+        fixed = FIXED_SLACK if self._settings.robust else EXACT_SLACK
+        distance, angle = MOVING_SLACK if readings[-1].moves else fixed
         step = self._space.local(fit.z, z)
         turn = math.hypot(*step[self._space.axes :].tolist())
         return bool(turn > angle or step @ fit.information @ step > distance**2)
