@@ -69,6 +69,7 @@ setup(
         "matplotlib>=3.6",
         "networkx>=2.8",
         "numpy>=1.26",
+        "pillow>=9.1",
         "PyYAML>=6",
         "scipy>=1.11",
     ],

@@ -37,12 +37,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"a fleet file, or an example: {', '.join(EXAMPLES)} (default: %(default)s)",
     )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="save a picture (.png, .svg, .pdf) or an animation (.gif)"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     fleet = read_fleet(_find(args.fleet))
+    if args.plot:
+        from grds_ros.cli import demo_plot, plot
+
+        plot.check_plot_path(args.plot, demo_plot.FORMATS)
     play = _play_scene if fleet.uses_detections else _play_readings
-    _record, status = play(fleet, args.json)
+    record, status = play(fleet, args.json)
+    if args.plot:
+        demo_plot.plot_run(args.plot, record)
     return status
 
 

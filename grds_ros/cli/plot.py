@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import networkx as nx
@@ -29,10 +30,11 @@ MAX_DRAWN_NODES = 400
 MAX_LABELLED_NODES = 40
 
 
-def check_plot_path(path: PathLike) -> None:
+def check_plot_path(path: PathLike, formats: Sequence[str] = FORMATS) -> None:
     """Raise InputError if no picture can be saved as `path`: worth knowing before long work."""
-    if _format(path) not in FORMATS:
-        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+    if format_of(path) not in formats:
+        endings = f".{', .'.join(formats[:-1])} or .{formats[-1]}"
+        raise InputError(f"{path}: a plot's name must end in {endings}")
     check_writable(path)
 
 
@@ -102,13 +104,21 @@ def save(figure: Figure, path: PathLike) -> None:
     """Write a figure atomically, in the format that its name ends in."""
     check_plot_path(path)
     picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # An id may be in any script.
-        figure.savefig(picture, format=_format(path), dpi=110)
+    with any_script():
+        figure.savefig(picture, format=format_of(path), dpi=110)
     write_atomically(path, picture.getvalue())
 
 
-def _format(path: PathLike) -> str:
+@contextmanager
+def any_script() -> Iterator[None]:
+    """Draw without warnings of glyphs that the font lacks: an id may be in any script."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def format_of(path: PathLike) -> str:
+    """Return the format that a file's name ends in."""
     return Path(path).suffix[1:].lower()
 
 

@@ -23,6 +23,8 @@ WHITE = 0.92, 0.92, 0.92
 TEXT_HEIGHT = 1.6
 LINE_WIDTHS = {"links": 0.14, "heights": 0.07, "bars": 0.3, "headings": 0.22, "trails": 0.2}
 LINE_WIDTH = 0.11
+_UPWARDS = np.array([0, 0.6, 0.8])
+"""Up the screen at first, and still above the floor from any other side."""
 _CROSS = 0.8 * np.array([[-1, -1, 0], [1, 1, 0], [-1, 1, 0], [1, -1, 0]])
 
 
@@ -61,8 +63,9 @@ def _layer(shapes: Sequence[Shape], stage: Stage) -> Iterator[Marker]:
         return
     for shape in shapes:
         if kind == "text":
-            lift = unit * (2.2 + TEXT_HEIGHT * (shape.text.count("\n") + 1) / 1.2)
-            yield _text(shape.text, shape.points[0] + [0, 0.3 * lift, lift], shape.colour, unit)
+            lift = unit * (1.4 + TEXT_HEIGHT * len(shape.text.splitlines()) / 2)
+            red, green, blue = (0.4 + 0.6 * channel for channel in shape.colour)  # Above the lines.
+            yield _text(shape.text, shape.points[0] + lift * _UPWARDS, (red, green, blue), unit)
         else:
             solid = Marker.SPHERE if kind == "dot" else Marker.CUBE
             yield _marker(solid, shape.points[0], shape.colour, unit, unit, unit)
@@ -82,6 +85,7 @@ def _legend(stage: Stage, caption: str, layers: Iterable[str]) -> Iterator[Marke
     """Rows of words, on the floor before the fleet."""
     keys = {
         "anchors": "cube: anchor",
+        "landmarks": "brown: landmark",
         "truth": "cross: truth",
         "ellipses": ellipse_title(stage),
     }

@@ -27,7 +27,7 @@ def spread_layout(graph: nx.Graph, width: float) -> dict[str, Array]:
     points = np.array([where[index] for index in range(len(names))])
     points = points - points.mean(axis=0)
     points = _fitted(points @ np.linalg.eigh(points.T @ points)[1][:, ::-1], width)
-    room = 0.62 * width / np.sqrt(len(names) + 4)
+    room = 0.8 * width / np.sqrt(len(names) + 4)
     for _ in range(30):
         apart = points[:, None] - points
         distances = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-9)
@@ -37,4 +37,6 @@ def spread_layout(graph: nx.Graph, width: float) -> dict[str, Array]:
 
 def _fitted(points: Array, width: float) -> Array:
     low, high = points.min(axis=0), points.max(axis=0)
-    return np.asarray((points - (low + high) / 2) * width / ((high - low).max() or 1))
+    scale = width / ((high - low).max() or 1)
+    depth = min(scale, 0.7 * width / ((high - low)[1] or 1))  # Screens are wider than tall.
+    return np.asarray((points - (low + high) / 2) * [scale, depth])

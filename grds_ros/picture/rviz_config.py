@@ -17,6 +17,7 @@ def rviz_config(fleet: Fleet) -> dict[str, Any]:
     manager["Global Options"]["Fixed Frame"] = fleet.map_frame
     view, grid = manager["Views"]["Current"], manager["Displays"][0]
     view["Distance"] *= size / DEFAULT_SIZE
+    view["Focal Point"]["Y"] *= size / DEFAULT_SIZE
     view["Near Clip Distance"] *= size / DEFAULT_SIZE
     grid["Cell Size"] = 10.0 ** math.floor(math.log10(size / 5))
     grid["Plane Cell Count"] = 2 * math.ceil(size / grid["Cell Size"])

@@ -13,7 +13,7 @@ from grds_ros.picture.stage import Stage
 
 GREY = 0.55, 0.57, 0.60
 LANDMARK = 0.72, 0.56, 0.38
-RESIDUALS = {1: (0.36, 0.52, 0.66), 2: (0.98, 0.74, 0.18), 3: (0.95, 0.22, 0.20)}
+RESIDUALS = {1: (0.27, 0.56, 0.50), 2: (0.98, 0.74, 0.18), 3: (0.95, 0.22, 0.20)}
 """A link's colour by its residual in standard deviations. Those between are blended."""
 RADII_95 = {1: 1.960, 2: 2.448, 3: 2.795}
 """The Mahalanobis distance within which 95 % of a Gaussian lies, by its dimension."""
@@ -137,7 +137,7 @@ def _uncertainty(name: str, node: Shown, stage: Stage) -> Array:
 def _trail(points: Array, stage: Stage) -> Array:
     """Join the points, in steps of about a dot's width. Leave a gap where they jump."""
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    if np.ptp(points, axis=0).max() < stage.unit:
+    if np.ptp(points, axis=0).max() < 5 * stage.unit:  # The jitter of a node that stands still.
         return np.empty((0, 3))
     travelled = np.concatenate([[0], np.cumsum(np.minimum(steps, stage.size))])
     kept = np.unique(travelled // (stage.unit / 2), return_index=True)[1]

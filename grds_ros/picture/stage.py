@@ -82,7 +82,7 @@ class Stage:
         if not self.is_scalar:
             return _points(states, self.axes)
         (least, span), (short, tall) = self._values, BAR_HEIGHTS
-        heights = short + (tall - short) * np.clip((states - least) / span, -0.1, 1.5)
+        heights = short + (tall - short) * np.clip(states - least, -0.1 * span, 1.5 * span) / span
         return np.asarray([*self._spots[name], 0] + heights * [0, 0, not self.flat])
 
     def foot(self, name: str, state: Array) -> Array:
@@ -112,9 +112,9 @@ class Stage:
     def _fit_ellipses(self, snapshot: Snapshot) -> None:
         sigmas = [self.spread(node).diagonal().max() ** 0.5 for node in snapshot.nodes.values()]
         sigmas = [sigma / self.unit for sigma in sigmas if 1e-6 < sigma / self.unit < UNITS]
-        if sigmas and not 0.25 < (typical := np.median(sigmas)) * self.magnification < 1.5:
+        if sigmas and not 0.3 < (typical := np.median(sigmas)) * self.magnification < 1.5:
             steps = (step * 10.0**power for power in range(7) for step in (1, 2, 5))
-            self.magnification = next(step for step in steps if step * typical > 0.35)
+            self.magnification = next(step for step in steps if step * typical > 0.4)
 
     def _fit_graph(self, snapshot: Snapshot) -> None:
         known = self._graph
