@@ -66,8 +66,6 @@ def test_positions_of_an_antenna_tell_the_heading_too():
 def test_the_covariance_grows_as_the_settings_say_even_far_from_the_origin():
     sensing = robot()
     sensing.set_initial_pose(sightings.pose([0, 0, 0], sigma=0.01))
-    sensing.add_odometry([1000, 0, 0], 1.0)
-    sensing.view(1.0, None, {})
     for step in range(41):
         sensing.add_odometry([1000 + step / 10, 0, 0], 1 + step / 10)
     sensing.add_odometry([1004, 0, 0], 6.5)
@@ -92,6 +90,16 @@ def test_sightings_that_never_match_are_bounded_and_counted():
     for now in range(5, 11):
         sensing.view(now, None, {})
     assert sensing.held() == 0 and sensing.unmatched == MAX_PENDING + 5
+
+
+def test_a_cameras_last_sighting_waits_for_a_peer_that_starts_late():
+    sensing = PoseSensing(PLANE, PoseSettings())
+    for x in (1, 2, 3):
+        sensing.add("peer", sightings.pose([x, 0, 0]))
+    assert not any(sensing.view(now, None, {}).links for now in range(60))
+    assert sensing.held() == 1
+    sensing.hear_motion("peer", [])
+    assert sensing.view(60, None, {}).links["peer"].value == pytest.approx([3, 0, 0])
 
 
 def test_sightings_of_a_peer_are_dropped_when_it_restarts():

@@ -32,7 +32,7 @@ class _Pending(NamedTuple):
     label: str
     seen: Sighting | Factor
     stamp: float | None
-    """0 is the time of the next tick, and None that of the newest odometry."""
+    """0 is the time of the next tick, and None that of the first odometry."""
     absolute: bool
     arrived: float
 
@@ -50,7 +50,7 @@ class Matcher:
         self.pending: list[_Pending] = []
         self.unmatched = 0
         self._space = space
-        self._moving = settings.moving
+        self._moving, self._window = settings.moving, settings.window
         self._on_new_era = on_new_era
         self._clock = SteadyClock(longest_step=WAIT / 2)
         self._now: float | None = None
@@ -67,7 +67,7 @@ class Matcher:
         check_numbers("the stamp", [stamp], 1, MAX_VALUE)
         state = to_state(self._space, pose)
         if stamp:
-            self.odometry.add(stamp, state)
+            self._move(stamp, state)
         else:
             self._unstamped.append(state)
 
@@ -75,9 +75,16 @@ class Matcher:
         """Take a sighting of a peer or a landmark."""
         self._hold(_Pending(target, seen, stamp, False, self.seconds))
 
-    def add_absolute(self, source: str, seen: Sighting | Factor, stamp: float | None) -> None:
+    def add_absolute(self, source: str, seen: Sighting | Factor, stamp: float) -> None:
         """Take the map's sighting of this device."""
         self._hold(_Pending(source, seen, stamp, True, self.seconds))
+
+    def add_initial(self, seen: Sighting) -> None:
+        """Take this device's pose at its newest odometry, or at its first if none has come."""
+        self.forget(INITIAL_POSE)
+        rows = self.odometry.track.rows
+        stamp = rows[-1][0] if rows else None if self._moving else 0.0
+        self._hold(_Pending(INITIAL_POSE, seen, stamp, True, self.seconds))
 
     def hear(self, peer: str, numbers: Sequence[float]) -> None:
         """Take a neighbour's motion."""
@@ -119,9 +126,11 @@ class Matcher:
         return [each.label for each in self.pending if self._is_of_peer(each)]
 
     def forget(self, peer: str | None) -> None:
-        """Drop the waiting sightings of one peer, or all."""
+        """Drop the waiting sightings of one target, or all but the initial pose."""
         self.pending = [
-            each for each in self.pending if each.stamp is None or peer not in (None, each.label)
+            each
+            for each in self.pending
+            if (each.label == INITIAL_POSE if peer is None else each.label != peer)
         ]
 
     def match(self, now: float) -> Iterator[tuple[str | None, Placed]]:
@@ -129,16 +138,26 @@ class Matcher:
         self._clock.advance(now)
         self._now = now
         if self._unstamped:
-            self.odometry.add(now, self._unstamped.pop())
+            self._move(now, self._unstamped.pop())
         pending, self.pending = self.pending, []
+        left = Counter(each.label for each in pending)
         for each in pending:
             each = each._replace(stamp=now) if each.stamp == 0 else each
+            left[each.label] -= 1
             if reading := self._place(each, now):
                 yield each.label if self._is_of_peer(each) else None, reading
-            elif self._can_wait(each):
+            elif self._can_wait(each, newer=left[each.label]):
                 self.pending.append(each)
             else:
                 self.unmatched += 1
+
+    def _move(self, stamp: float, pose: Array) -> None:
+        if self.odometry.pose is None:
+            self.pending = [
+                each._replace(stamp=stamp, arrived=self.seconds) if each.stamp is None else each
+                for each in self.pending
+            ]
+        self.odometry.add(stamp, pose)
 
     def _hold(self, sighting: _Pending) -> None:
         check_numbers("the stamp", [sighting.stamp or 0.0], 1, MAX_VALUE)
@@ -154,16 +173,16 @@ class Matcher:
     def _is_of_peer(self, sighting: _Pending) -> bool:
         return not sighting.absolute and sighting.label not in self.landmarks
 
-    def _can_wait(self, sighting: _Pending) -> bool:
-        """A fixed device's sighting stays true, so it waits for its peer for however long."""
-        if sighting.stamp is None or (not self._moving and sighting.label not in self._peers):
-            return True
-        return self.seconds - sighting.arrived <= WAIT
+    def _can_wait(self, sighting: _Pending, newer: int) -> bool:
+        """A fixed device's last sightings stay true, so they wait for their peer however long."""
+        lasting = not self._moving and sighting.label not in self._peers and newer < self._window
+        return lasting or sighting.stamp is None or self.seconds - sighting.arrived <= WAIT
 
     def _place(self, sighting: _Pending, now: float) -> Placed | None:
         label, seen, stamp, absolute, arrived = sighting
-        stamp = self.odometry.stamp if stamp is None else stamp
-        slack = SLACK if self.seconds - arrived > WAIT / 2 or sighting.stamp is None else 0.0
+        if stamp is None:
+            return None
+        slack = SLACK if self.seconds - arrived > WAIT / 2 else 0.0
         own = self.odometry.track.at(stamp, slack) if self._moving else FIXED
         if own is None:
             return None

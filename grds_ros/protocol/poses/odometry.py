@@ -29,7 +29,6 @@ class Odometry:
         self.pose: Array | None = None
         """The newest pose, in the continuous frame."""
         self.stamp = 0.0
-        self.resets = 0
         self._space = space
         self._settings = settings
         self._rate = 0.0
@@ -63,7 +62,6 @@ class Odometry:
         position = distance * settings.position_drift**2
         rotation = distance * settings.heading_drift**2 + turn * settings.turn_drift**2
         if self._is_reset(reported, max(distance, turn), elapsed):
-            self.resets += 1
             self.offset, pose = space.compose(last, space.inverse(reported)), last
             position = rotation = min(self._rate * elapsed, math.pi) ** 2
         else:

@@ -10,7 +10,7 @@ from grds_ros.core.loss import cauchy_weight
 from grds_ros.core.poses import PoseSpace
 from grds_ros.core.readings import Factor
 from grds_ros.core.spaces import Array
-from grds_ros.protocol.poses.consensus import Witness, judge
+from grds_ros.protocol.poses.consensus import CLOSER, Witness, judge
 from grds_ros.protocol.poses.factors import carried, inverted
 from grds_ros.protocol.poses.placed import Placed, as_factor
 from grds_ros.protocol.poses.settings import PoseSettings
@@ -56,6 +56,7 @@ class Recovery:
         self._space = space
         self._settings = settings
         self._outvoted_since = self._alone_since = math.inf
+        self._proposed: Array | None = None
         self._heard: dict[str, tuple[bytes, float]] = {}
 
     @property
@@ -82,7 +83,9 @@ class Recovery:
             heard = [each for each in heard if each.time >= time - patience]
         witnesses = [self._witness(x, each, evidence) for each in heard]
         disputing, better = judge(self._space, x, witnesses, settings.robust)
-        self._outvoted_since = math.inf if better is None else min(self._outvoted_since, time)
+        if better is None or not self._is_proposed_again(x, better, witnesses):
+            self._outvoted_since = math.inf if better is None else time
+        self._proposed = better
         alone = settings.robust and disputing.all()
         self._alone_since = min(self._alone_since, time) if alone else math.inf
         if time - self._outvoted_since < patience:
@@ -92,6 +95,13 @@ class Recovery:
             better = max(trusted, key=lambda each: each.time).factor.value
         self._outvoted_since = self._alone_since = math.inf
         return better
+
+    def _is_proposed_again(self, x: Array, better: Array, witnesses: list[Witness]) -> bool:
+        """Wrong readings can agree by chance, but not on the same pose time after time."""
+        if self._proposed is None or self._outvoted_since == math.inf:
+            return False
+        at = Factor(better, np.mean([each.factor.information for each in witnesses], axis=0))
+        return self._square(at, self._proposed) < CLOSER * self._square(at, x)
 
     def _incoming(self, evidence: Evidence, seconds: float) -> list[_Testimony]:
         """A neighbour's reading carries no stamp. It is as new as the last change of its value."""

@@ -87,11 +87,11 @@ class PoseSensing(Sensing):
         A robot forgets where it was before. If the pose is wrong, sightings overrule it.
         """
         self._start_anew(since=math.inf)
-        self._matcher.add_absolute(INITIAL_POSE, pose, None)
+        self._matcher.add_initial(pose)
 
     def set_anchor(self, prior: Factor) -> None:
         """Make a fixed device a soft anchor for good: no reset or timeout removes it."""
-        self._matcher.add_absolute(ANCHOR, prior, None)
+        self._matcher.add_absolute(ANCHOR, prior, 0.0)
 
     def add_odometry(self, pose: ArrayLike, stamp: float = 0.0) -> None:
         """Take odom←base. Only for a moving device."""

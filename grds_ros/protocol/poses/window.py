@@ -15,6 +15,7 @@ from grds_ros.protocol.poses.settings import PoseSettings
 
 CAPACITY = 20
 """How many readings are held where an end moves."""
+MAX_OUTLIERS = 4
 LONG_GAP = 60.0
 """Seconds after which a target's readings no longer stand in for each other."""
 UNTRIED = 1e-6
@@ -38,6 +39,7 @@ class Window:
         self._factor = Factor(space.identity(), np.zeros((space.dim, space.dim)))
         self._drifts = Drifts()
         self._guessed = False
+        self._outliers: list[Placed] = []
 
     def add(self, reading: Placed) -> None:
         """Hold a reading, and drop the one that is needed least if there are too many."""
@@ -86,6 +88,7 @@ class Window:
         weights = dict(
             zip((each.label for each in self.readings), fit.weights.tolist(), strict=True)
         )
+        self._outliers = [self.readings[k] for k in np.flatnonzero(fit.weights < REJECTED_BELOW)]
         self.rejected = [label for label, weight in weights.items() if weight < REJECTED_BELOW]
         return fit._replace(information=UNTRIED * fit.information) if self._guessed else fit
 
@@ -110,9 +113,14 @@ class Window:
     def _most_redundant(self) -> int:
         """Return the reading that leaves the smallest gap among its target's, for its age.
 
-        So readings thin out with age, and a few of them span a long path.
+        So readings thin out with age, and a few of them span a long path. Wrong readings, which
+        may each name another target, must not crowd out the right ones.
         """
         readings, now = self.readings, self.readings[-1].time
+        outliers = set(map(id, self._outliers))
+        wrong = [index for index, each in enumerate(readings[:-1]) if id(each) in outliers]
+        if len(wrong) > MAX_OUTLIERS and len({readings[k].label for k in wrong}) > 1:
+            return wrong[0]
         gaps = [LONG_GAP] * len(readings)
         before: dict[str, tuple[int, float]] = {}
         for index, reading in enumerate(readings):
