@@ -74,6 +74,8 @@ def _lowest(alphas: list[float], betas: list[float], skip_zeros: bool) -> _Ritz:
 
 
 def _ritz(alphas: list[float], betas: list[float], index: int) -> _Ritz:
+    if len(alphas) == 1:  # scipy 1.11 refuses a matrix this small.
+        return _Ritz(alphas[0], betas[-1], 1.0)
     values, vectors = eigh_tridiagonal(alphas, betas[1:-1], select="i", select_range=(index, index))
     first, last = np.abs(vectors[[0, -1], 0]).tolist()
     return _Ritz(float(values[0]), betas[-1] * last, first)
