@@ -8,6 +8,12 @@ from scipy.optimize import least_squares
 
 from grds_ros.cli.main import main
 from grds_ros.core.se2 import SE2
+from grds_ros.files.readings import parse_fix, read_problem
+from grds_ros.protocol.supervisor import Policy
+from grds_ros.sim.radio import Faults
+from grds_ros.sim.referee import Referee
+from grds_ros.sim.script import settle
+from grds_ros.sim.world import World
 
 EDGES = [
     (0, 1, 1.0, 0.1, 1.5),
@@ -41,6 +47,17 @@ def test_tuned_agents_reach_the_least_squares_poses_with_a_repeated_edge(square,
     states = np.array([result["estimates"][name] for name in "123"]) - [east, 0, 0]
     assert np.abs(space.local(states, answer)).max() < 1e-5
     assert result["rate"] < 1
+
+
+def test_the_supervisors_gains_apply_as_well_far_from_the_origin(data):
+    graph, ticks = read_problem(data / "g2o" / "tinyGrid3D.g2o", None), []
+    for position in "0,0,0", "4000000,500000,4800000":
+        problem = graph.with_anchors([parse_fix(f"0={position},.5,.5,.5,.5", graph.nodes)], str)
+        world = World(problem, Policy(), Faults(), 0).start_all()
+        assert settle(world, Referee(problem, Policy(), lockstep_only=False)).converged
+        assert all(host.agent.regime.lockstep for host in world.hosts.values())
+        ticks.append(world.ticks)
+    assert ticks[1] < 1.1 * ticks[0] < 600
 
 
 @pytest.mark.parametrize("command", ["run", "simulate"])

@@ -18,6 +18,7 @@ from pose_rig import (
     transforms,
     with_covariance,
 )
+from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.time import Time
 
@@ -62,6 +63,20 @@ def test_tags_on_a_shared_tf_topic_calibrate_cameras(rig):
     assert stamps[0] > stamps[1]
     rig.wait(lambda: rig.says("c", "tags are seen only from unknown frames"))
     assert not rig.says("a", "unknown")
+
+
+def test_static_tf_gets_no_second_parent_and_no_loop(rig):
+    rig.latch("/tf_static", transforms(("map", "a", A), ("site", "map", C), ("site", "b", B)))
+    nodes = [rig.start(name, "se3", anchor=seven(A), publish_tf=False) for name in "abc"]
+    rig.latch("/tf_static", transforms(("x", "x", A)))
+    rig.wait(lambda: all(rig.value(name, "dropped: bad frame") for name in "abc"))
+    rig.diagnostics.clear()
+    rig.wait(lambda: len(rig.diagnostics) == 3)
+    for node in nodes:
+        assert node.set_parameters_atomically([Parameter("publish_tf", value=True)]).successful
+    rig.diagnostics.clear()
+    rig.wait(lambda: len(rig.diagnostics) == 3 and rig.tf)
+    assert set(rig.tf) == {("map", "c")}
 
 
 def test_each_kind_of_message_with_each_kind_of_publisher(rig):
@@ -176,13 +191,19 @@ def test_a_wrong_detection_is_rejected_and_named(rig):
     assert "wrong" in rig.value("a", "rejected lately")
 
 
-def test_a_scalar_node_loads_nothing_for_poses():
+@pytest.mark.parametrize(
+    ("state", "unwanted"),
+    [
+        ("scalar", "tf2_msgs.msg nav_msgs grds_ros.nodes.poses grds_ros.protocol.poses.sensing"),
+        ("se3", "scipy networkx matplotlib"),
+    ],
+)
+def test_a_node_loads_only_what_its_state_needs(state, unwanted):
     code = (
         "import sys; from grds_ros.nodes import estimator, session\n"
-        "with session.ros_session() as opened: opened.add(estimator.create)\n"
-        "print(*sys.modules)"
+        f"with session.ros_session(['--ros-args', '-p', 'state:={state}']) as opened:\n"
+        "    print(opened.add(estimator.create).agent.settings.space.name, *sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "grds_ros.protocol.agent" in loaded
-    unwanted = "tf2_msgs.msg", "nav_msgs", "grds_ros.nodes.poses", "grds_ros.protocol.poses.sensing"
-    assert not set(unwanted) & set(loaded)
+    assert {state, "grds_ros.protocol.agent"} <= set(loaded)
+    assert not set(unwanted.split()) & set(loaded)

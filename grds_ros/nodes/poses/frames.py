@@ -53,14 +53,18 @@ class Frames:
     def in_base(self, frame: str) -> Array | None:
         """Return base←frame, or None for the base itself. Raise if no static chain joins them.
 
-        A chain may start at the sensor that the parameters place, as a camera driver's does.
+        A chain may start at the sensor that the parameters place, as a camera driver's does. For
+        the frames below that sensor, the parameters count for more than static TF.
         """
         if frame and frame == self.base:
             return None
         if frame in self._sensors:
             return self._sensors[frame]
         root, in_root = self.root(frame)
-        for start, in_base in [*self._sensors.items(), (self.base, _SPACE.identity())]:
+        starts = [(self.base, _SPACE.identity()), *self._sensors.items()]
+        if not self._sensors.keys().isdisjoint(self._lineage(frame)):
+            starts.reverse()
+        for start, in_base in starts:
             start_root, start_in_root = self.root(start)
             if frame and start_root == root:
                 return _SPACE.compose(in_base, _SPACE.between(start_in_root, in_root))
@@ -88,9 +92,9 @@ class Frames:
             self._roots[frame] = self._climb(frame, below=self.map)
         return self._roots[frame]
 
-    def has_parent(self, frame: str) -> bool:
-        """Return whether static TF places a frame."""
-        return frame in self._parents
+    def can_be_placed(self, frame: str) -> bool:
+        """Return whether TF stays a tree if the map becomes a frame's parent."""
+        return frame not in self._parents and frame not in self._lineage(self.map)
 
     def _climb(self, frame: str, below: str = "") -> tuple[str, Array]:
         pose = _SPACE.identity()

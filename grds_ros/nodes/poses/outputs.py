@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
-from rclpy.duration import Duration
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
@@ -49,20 +48,21 @@ class Outputs:
         """Publish map←odom, or map←base. tf2 complains of a stamp that it has had before.
 
         A frame has one parent. If static TF gives ours one, the top of that tree is placed
-        instead; and nothing is, if that hangs from the map already.
+        instead; and nothing is, if static TF joins it to the map already.
         """
         if not self._values["publish_tf"] or now.nanoseconds == self._sent_at:
             return
         sensing, frames, message = self._sensing, self._frames, self._tf.transforms[0]
         pose = sensing.space.to_ros(sensing.map_to_odom(estimate))
         child = frames.odom if sensing.settings.moving else frames.base
-        if frames.has_parent(child):
+        if not frames.can_be_placed(child):
             child, in_top = frames.root(child)
             pose = _SPACE.compose(pose, _SPACE.inverse(in_top))
         numbers = pose.tolist()
-        if child != frames.map and not frames.has_parent(child) and math.isfinite(sum(numbers)):
-            lead = Duration(seconds=self._values["transform_tolerance"])
-            message.header.stamp, message.child_frame_id = (now + lead).to_msg(), child
+        if frames.can_be_placed(child) and math.isfinite(sum(numbers)):
+            ahead = now.nanoseconds + round(self._values["transform_tolerance"] * 1e9)
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(ahead, 10**9)
+            message.child_frame_id = child
             fill(message.transform.translation, message.transform.rotation, numbers)
             self._transforms.publish(self._tf)
             self._sent_at = now.nanoseconds
