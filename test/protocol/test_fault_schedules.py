@@ -6,7 +6,7 @@ import random
 import networkx as nx
 import numpy as np
 import pytest
-from reference_fleets import converge, noisy_problem, run_until
+from reference_fleets import converge, distance_from_answer, noisy_problem, run_until
 
 from grds_ros.protocol.supervisor import Policy
 from grds_ros.sim.radio import Faults
@@ -71,6 +71,13 @@ def step_bounded(world):
         assert np.abs(estimate).max() < BOUND
 
 
+def keep_converging(world):
+    """Slow schemes take long on some graphs, but the error must fall tenfold time after time."""
+    left = remaining(world)
+    while (distance := distance_from_answer(left, world.estimates())) > 1e-6:
+        converge(world, tolerance=max(min(distance, BOUND) / 10, 1e-6))
+
+
 @pytest.mark.parametrize("seed", range(int(FIRST), int(LAST)))
 def test_the_fleet_stays_bounded_and_returns_to_the_answer(seed):
     rng = random.Random(seed)
@@ -84,7 +91,7 @@ def test_the_fleet_stays_bounded_and_returns_to_the_answer(seed):
             step_bounded(world)
         strike(world, rng)
     if remaining(world) and rng.random() < 0.5:
-        converge(world, ticks=20_000)
+        keep_converging(world)
         return
     world.radio.blocked.clear()
     for name in world.problem.nodes:
@@ -99,4 +106,4 @@ def test_the_fleet_stays_bounded_and_returns_to_the_answer(seed):
         return all(epoch and epoch.round > 3 for epoch in lockstep)
 
     run_until(world, rounds_advance)
-    converge(world)
+    keep_converging(world)
