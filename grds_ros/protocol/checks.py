@@ -121,7 +121,8 @@ def decode(message: Broadcast, space: Space, listener: str, last: Heard | None) 
     place = message.peers.index(listener) if listener in message.peers else None
     if not message.frame and not message.measured:
         return Heard(message, place, None, None, None, {})
-    known, arrays = last.arrays if last else {}, {}
+    known = last.arrays if last else {}
+    arrays: dict[Hashable, Array] = {}
 
     def parse(kind: Callable[[Space, str, Floats], Array], name: str, numbers: Floats) -> Array:
         key = kind, *numbers
