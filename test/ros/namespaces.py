@@ -9,8 +9,10 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -98,6 +100,13 @@ class Machine:
         )
         self.processes.append(process)
         return process
+
+    def round_trip(self):
+        """Return the seconds that it takes the machine to refuse a connection from the test."""
+        start = time.monotonic()
+        with pytest.raises(ConnectionRefusedError):
+            socket.create_connection((self.address, 9), timeout=60)
+        return time.monotonic() - start
 
     def drop(self, *matches):
         """Drop the incoming packets that meet any of some nftables conditions, and no others."""

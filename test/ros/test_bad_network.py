@@ -10,12 +10,13 @@ from namespaces import Network, skip_unless_possible, without_launch
 from observer import observing
 from reference_fleets import noisy_problem
 
+from grds_ros.core.problem import Problem
 from grds_ros.files.fleet import read_fleet
 from grds_ros.files.fleet_nodes import fleet_nodes
 
 EDGES = ["ab", "bc", "cd", "da", "bd"]
 LOSS = "meta l4proto udp numgen random mod 100 < 30"
-DELAY = "30+20"
+DELAY = "30+20"  # Milliseconds on each machine's link, so twice between two of them.
 DDS = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
 
 
@@ -66,6 +67,7 @@ def test_the_fleet_returns_to_the_answer_and_to_lockstep_after_every_fault(live)
     rig, fleet = live
     fleet.until("start", lambda: fleet.is_settled("abcd"))
     assert rig.machines["b"].counters("faults")[0]["packets"] > 20
+    assert rig.machines["b"].round_trip() > 0.02
 
     rig.split("abs", "cd")
     fleet.until(
@@ -82,7 +84,7 @@ def test_the_fleet_returns_to_the_answer_and_to_lockstep_after_every_fault(live)
 
     rig.running["s"].end()
     other = problem_of(1)
-    fleet.problem = type(other).of(other.readings(), fleet.problem.anchors())
+    fleet.problem = Problem.of(other.readings(), fleet.problem.anchors())
     fleet.until("supervisor killed, new readings", lambda: fleet.has_answer("abcd", lockstep=False))
     rig.start("s")
     fleet.until("supervisor restarted", lambda: fleet.is_settled("abcd"))

@@ -127,7 +127,8 @@ def test_a_deployed_fleet_converges_within_its_bandwidth_restarts_and_stops(site
         fleet.until("restart", lambda: fleet.is_settled(IDS) and fleet.watcher.report.epoch > epoch)
         estimate = list(fleet.estimates["robot2"].value)
 
-    for service in supervisor, *services.values():
+    # robot2 stops first, since its answer changes when a neighbour leaves.
+    for service in services.pop("robot2"), *services.values(), supervisor:
         assert service.end(getattr(signal, UNIT["KillSignal"])) == 0
     assert "Traceback" not in site.network.logs()
     saved = read_state(site.network.folder / "robot2.json", "robot2", site.fleet.space)
