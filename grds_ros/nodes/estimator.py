@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from numpy.linalg import LinAlgError
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.time import Time
@@ -73,7 +74,12 @@ class Estimator(Node):
 
     def _tick(self) -> None:
         now = self.get_clock().now()
-        output = self.agent.tick(now.nanoseconds * 1e-9)
+        try:
+            output = self.agent.tick(now.nanoseconds * 1e-9)
+        except LinAlgError:
+            self.agent.reset()
+            self._reporter.note("started again: some readings were too extreme to be combined")
+            return
         if output.status:
             output = output._replace(status=self._reporter.report(output.status))
             self._keeper.tick()

@@ -146,6 +146,7 @@ def test_bad_messages_are_reported_and_change_nothing(rig):
         "frame": (pose_stamped("nowhere", C), "unknown frame 'nowhere'"),
         "empty": (pose_stamped("", C), "unknown frame ''"),
         "zero": (pose_stamped("a", C, scale=0.0), "quaternion"),
+        "far": (pose_stamped("a", matrix(1e12)), "over 1e+08 m away"),
         "nan": (nan, "NaN"),
         "covariance": (with_covariance("a", C, np.full(36, np.nan)), "covariance holds NaN"),
         "twist": (Twist(), "carries geometry_msgs/msg/Twist"),

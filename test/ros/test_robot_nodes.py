@@ -4,7 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from pose_rig import Rig, inv, matrix, odometry, pose_stamped, transforms, with_covariance
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from pose_rig import Rig, inv, matrix, odometry, pose_stamped, read, transforms, with_covariance
 from rclpy.duration import Duration
 from rclpy.time import Time
 
@@ -113,3 +114,21 @@ def test_a_saved_pose_is_resumed_only_if_the_robot_has_not_driven(rig, tmp_path)
     assert rig.poses["restarted"].pose.covariance[0] == pytest.approx(0.25, rel=0.01)
     rig.wait_for_pose("drove", matrix(-1))
     rig.wait(lambda: rig.says("robot", "the robot has driven since it was saved"))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_robot_outlives_extreme_readings_and_never_publishes_nan(rig):
+    rng, poses = np.random.default_rng(0), []
+    rig.start("a", "se3", odometry_topic="odom", absolute_topics=["fix"], robust=False, rate=100.0)
+    rig.node.create_subscription(PoseWithCovarianceStamped, "/a/pose", poses.append, 100)
+    Wheels(rig, "a", START, 0.5)
+
+    def extreme():
+        pose = matrix(*rng.choice([1, -9e6, 5e7], 3), *rng.uniform(-3, 3, 3))
+        return with_covariance("map", pose, np.diag(rng.choice([1e-29, 1, 1e99, 1e308], 6)))
+
+    rig.repeat("/a/fix", extreme, period=0.02)
+    rig.wait(lambda: len(poses) > 60)
+    for message in poses:
+        assert np.isfinite(read(message.pose.pose.position, message.pose.pose.orientation)).all()
+        assert np.isfinite(message.pose.covariance).all()

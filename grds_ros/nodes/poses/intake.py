@@ -1,5 +1,6 @@
 """Turn sensor messages into sightings and odometry. A bad message raises InputError."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -23,6 +24,10 @@ from grds_ros.protocol.poses.sensing import PoseSensing
 from grds_ros.protocol.poses.sightings import Sighting
 from grds_ros.protocol.poses.track import REWIND
 
+MAX_DISTANCE = 1e8
+"""Metres. No frame on Earth needs more, and far larger numbers leave no precision for a fit."""
+LEAST_VARIANCE = 1e-12
+"""Drivers write tiny variances to say "exact". They are raised to this, for the same reason."""
 NO_ANGLE = 100.0
 """An orientation with such variances is a placeholder, which must not turn the position's error."""
 _SPACE = SE3()
@@ -57,7 +62,7 @@ class Intake:
         """Take a range with its direction."""
         mount = self._frames.in_base(frame_name(message.header.frame_id))
         given = message.range_variance, message.bearing_variance, message.elevation_variance
-        variances = [one or other for one, other in zip(given, self._variances()[2:5], strict=True)]
+        variances = _usable(np.array(given), self._variances()[2:5])
         value = message.range, message.bearing, message.elevation
         seen = sightings.range_bearing(value, variances, mount)
         self._see(message.target, seen, message.header.stamp)
@@ -79,6 +84,7 @@ class Intake:
         if seen.is_pose and _has_no_orientation(message):
             seen = sightings.position_of(seen)
         seen = seen._replace(marker=self._frames.in_base(part) if part else None)
+        _check_distance(seen.value)
         self._sensing.add_absolute(seen, seconds_of(message.header.stamp), source)
         self._agent.admit(None)
 
@@ -87,12 +93,15 @@ class Intake:
         if self._agent.settings.fixed is not None:
             raise Refused("invalid value", "this node is a fixed anchor")
         mount = self._frames.in_map(frame_name(message.header.frame_id))
-        self._sensing.set_initial_pose(self._located(message, mount))
+        seen = self._located(message, mount)
+        _check_distance(seen.value)
+        self._sensing.set_initial_pose(seen)
 
     def odometry(self, message: Odometry) -> None:
         """Take odom←child. The first one names the frames that the parameters do not."""
         frames, last, stamp = self._frames, self.odometry_stamp, seconds_of(message.header.stamp)
         pose = sightings.to_pose(_pose_of(message), "the odometry")
+        _check_distance(pose)
         parent, child = frame_name(message.header.frame_id), frame_name(message.child_frame_id)
         if not (frames.odom or parent) or not (frames.base or child):
             raise Refused("unknown frame", "it names no frames: set odom_frame and base_frame")
@@ -114,6 +123,7 @@ class Intake:
             del self._taken[target]
 
     def _see(self, target: str, seen: Sighting, stamp: Any) -> None:
+        _check_distance(seen.value)
         if seen.information.any():
             self._admit(target)
             if self._is_new(target, seconds_of(stamp), seen.value):
@@ -142,7 +152,7 @@ class Intake:
         if isinstance(message, PoseStamped):
             return sightings.pose(_pose_of(message), variances, mount)
         covariance = np.array(message.pose.covariance)
-        covariance[::7] = np.where(covariance[::7] == 0, variances, covariance[::7])
+        covariance[::7] = _usable(covariance[::7], variances)
         pose = _pose_of(message)
         if covariance[21::7].min() >= NO_ANGLE:
             return sightings.point(pose[:3], covariance.reshape(6, 6)[:3, :3], mount)
@@ -150,6 +160,16 @@ class Intake:
 
     def _variances(self) -> list[float]:
         return [self._values["position_sigma"] ** 2] * 3 + [self._values["angle_sigma"] ** 2] * 3
+
+
+def _usable(variances: Array, defaults: list[float]) -> Array:
+    floored = np.where(variances > 0, np.maximum(variances, LEAST_VARIANCE), variances)
+    return np.where(variances == 0, defaults, floored)
+
+
+def _check_distance(place: Array) -> None:
+    if math.hypot(*place[:3].tolist()) > MAX_DISTANCE:
+        raise Refused("absurd number", f"the position is over {MAX_DISTANCE:g} m away")
 
 
 def _pose_of(message: Any) -> list[float]:
