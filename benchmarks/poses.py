@@ -10,7 +10,7 @@ from grds_ros.core.spaces import Array
 from grds_ros.sim.pose_trials import Cameras, Robots
 from grds_ros.sim.radio import Faults
 
-SEEDS = range(6)
+SEEDS = range(3)
 
 
 def report(case: str, space: PoseSpace, errors: list[Array]) -> None:
