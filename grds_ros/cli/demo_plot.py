@@ -57,25 +57,26 @@ def plot_run(path: PathLike, record: Record) -> None:
     run = Recorded(record, {name: _PALETTE[k % len(_PALETTE)] for k, name in enumerate(names)})
     stage, end = Stage(record.fleet, flat=True), run.at(run.duration)
     stage.fit(end)
-    figure = Figure(figsize=(11, 5.6), dpi=90, layout="constrained")
-    plan, curves = figure.subplots(1, 2, width_ratios=(1.45, 1))
+    figure = Figure(figsize=(11, 6.4), dpi=90, layout="constrained")
+    plan, curves = figure.subplots(1, 2, width_ratios=(1.6, 1))
     _frame_plan(plan, stage)
     _draw_errors(curves, run)
     artists = _draw(plan, end, stage)
     _legend(plan, stage, {artist.get_gid() for artist in artists})
-    if plot.format_of(path) != "gif":
-        plot.save(figure, path)
-        return
     with plot.any_script():
-        frames = list(_frames(figure, run, stage, artists))
-    write_atomically(path, _gif(frames))
+        figure.draw_without_rendering()  # Lay out first: an equal aspect only ever widens the view.
+        figure.set_layout_engine("none")
+        plan.set_aspect("equal", adjustable="datalim")
+        if plot.format_of(path) == "gif":
+            write_atomically(path, _gif(list(_frames(figure, run, stage, artists))))
+        else:
+            plot.save(figure, path)
 
 
 def _frame_plan(plan: Axes, stage: Stage) -> None:
     margin = 0.11 * stage.size
     plan.update_datalim([stage.low[:2] - margin, stage.high[:2] + [margin, 1.3 * margin]])
     plan.margins(0)
-    plan.set_aspect("equal", adjustable="datalim")
     plan.autoscale_view()
     if stage.is_scalar:
         plan.set(title="The network, with each node's estimate", xticks=[], yticks=[])
@@ -140,7 +141,7 @@ def _legend(plan: Axes, stage: Stage, layers: set[str | None]) -> None:
         if "label" in style
     ]
     if handles:
-        below = (0.5, -0.02 if stage.is_scalar else -0.12)
+        below = (0.5, -0.02 if stage.is_scalar else -0.1)
         plan.legend(
             handles=handles, ncols=3 if len(handles) > 5 else 5, bbox_to_anchor=below, **_LEGEND
         )
@@ -161,14 +162,14 @@ def _draw_errors(curves: Axes, run: Recorded) -> None:
             alone = distances(fleet.space, node.odometry_path, goal)
             curves.plot(times, alone, ":", color=node.colour, linewidth=1.2)
     if follows:  # The first guesses may be far off, and must not flatten the rest.
-        usual = [np.percentile(line.get_ydata(), 92) for line in curves.lines]
+        usual = [np.percentile(np.asarray(line.get_ydata()), 92) for line in curves.lines]
         curves.set(title="Distance from the truth (m)", ylim=(0, 1.3 * max(usual, default=0) or 1))
     else:
         curves.set(title="Distance from the final estimate", yscale="log" if handles else "linear")
     curves.set(xlabel="time (s)", xlim=(0, 1.02 * run.duration or 1))
     curves.grid(alpha=0.3)
     if 0 < len(handles) <= len(_PALETTE):
-        key = curves.legend(handles, names, ncols=3, bbox_to_anchor=(0.5, -0.12), **_LEGEND)
+        key = curves.legend(handles, names, ncols=3, bbox_to_anchor=(0.5, -0.1), **_LEGEND)
         for text in key.get_texts():
             text.set_parse_math(False)
 

@@ -134,7 +134,7 @@ SUPERVISOR = table(
     _ALLOWED_PEERS,
 )
 
-FLEET_FILE = table(Parameter("fleet_file", text, "", "The fleet file to simulate."))
+FLEET_FILE = table(Parameter("fleet_file", text, "", "The fleet file to simulate or to show."))
 
 SIMULATION = table(
     Parameter("sigma", numbers, [0.1],

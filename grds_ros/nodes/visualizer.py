@@ -1,5 +1,6 @@
 """The visualiser node: a picture of the fleet for RViz. It only listens to the fleet."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -33,6 +34,7 @@ MARKERS_TOPIC = "/grds/markers"
 VIEW_FRAME = "grds_view"
 """The middle of the fleet, which RViz looks at. Its transform also puts the map frame into TF."""
 PERIOD = 0.2
+LONGEST_REST = 1.0
 SIMULATED_SENSORS = "sensors", "detector"
 
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -50,6 +52,7 @@ class Visualizer(Node):
         self._steady = SteadyClock(longest_step=SILENCE / 3)
         self._followed: dict[tuple[str, str], list[Any]] = {}
         self._centre: list[float] = []
+        self._rest_until = 0.0
         self._pictures = self.create_publisher(MarkerArray, MARKERS_TOPIC, _LATCHED)
         self._transforms = self.create_publisher(TFMessage, "/tf_static", _LATCHED)
         self._listen(
@@ -63,10 +66,18 @@ class Visualizer(Node):
             names.fleet_status_topic(fleet.name),
             lambda report: self._tracker.hear_report(from_ros(report)),
         )
-        self._tick()
+        self._draw()
         self.create_timer(PERIOD, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _tick(self) -> None:
+        """Draw a large fleet less often, to leave time for its messages."""
+        if time.monotonic() >= self._rest_until:
+            started = time.thread_time()
+            self._draw()
+            rest = min(3 * (time.thread_time() - started), LONGEST_REST)
+            self._rest_until = time.monotonic() + rest
+
+    def _draw(self) -> None:
         self._steady.advance(self.get_clock().now().nanoseconds * 1e-9)
         snapshot = self._tracker.snapshot(self._steady.seconds, self._is_simulated())
         self._follow(set(self._tracker.addresses().items()))

@@ -11,7 +11,7 @@ from grds_ros.core.spaces import Array
 from grds_ros.files.fleet import Fleet
 from grds_ros.picture.shapes import short
 from grds_ros.picture.snapshot import Link, Shown, Snapshot, with_truth_aligned
-from grds_ros.protocol.checks import check_id, decode, to_matrices, to_state
+from grds_ros.protocol.checks import check_id, decode, to_matrix, to_state
 from grds_ros.protocol.messages import STATUS_PERIOD, Broadcast, FleetStatus, Floats, Status
 
 STATES = {
@@ -82,7 +82,7 @@ class Tracker:
     ) -> None:
         """Take the fields of an Estimate."""
         estimate = to_state(self._space, "the estimate", value)
-        matrix = to_matrices("the covariance", covariance, 1, self._space.dim)[0]
+        matrix = to_matrix(self._space, "the covariance", covariance)
         if node := self._nodes.get(name):
             if anchored != node.anchored:
                 node.path.clear()  # It lies in another frame.
@@ -175,6 +175,6 @@ class Tracker:
                 error = self._space.local(
                     value, self._space.between(source.estimate, target.estimate)
                 )
-                rank = max(np.linalg.matrix_rank(information, hermitian=True), 1)
+                rank = max(int(np.linalg.matrix_rank(information, hermitian=True)), 1)
                 sizes.append(math.sqrt(max(error @ information @ error, 0) / rank))
         return max(sizes, default=None)
