@@ -185,7 +185,7 @@ def _frames(
     background = canvas.copy_from_bbox(figure.bbox)
     for time in np.linspace(0, run.duration, FRAMES):
         canvas.restore_region(background)
-        cursor = curves.axvline(time, color=_INK, linewidth=1)
+        cursor = curves.axvline(time, color="black", linewidth=0.8)
         for artist in sorted([*_draw(plan, run.at(time), stage), cursor], key=Artist.get_zorder):
             figure.draw_artist(artist)
             artist.remove()

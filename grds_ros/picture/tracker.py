@@ -176,5 +176,5 @@ class Tracker:
                     value, self._space.between(source.estimate, target.estimate)
                 )
                 rank = max(int(np.linalg.matrix_rank(information, hermitian=True)), 1)
-                sizes.append(math.sqrt(max(error @ information @ error, 0) / rank))
+                sizes.append(math.sqrt(max(float(error @ information @ error), 0) / rank))
         return max(sizes, default=None)
