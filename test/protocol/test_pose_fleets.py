@@ -145,6 +145,14 @@ def test_a_lost_robot_recovers_and_pulls_nobody(kind, cameras, sees, kidnapped):
     assert errors[:, :-1].max(initial=0) < 0.3
 
 
+def test_a_robot_is_not_moved_by_the_word_of_one_mistaken_robot():
+    trial = robots(SE2(), [(0, "a"), (0, "b"), (1, "a"), (1, "b")], count=2).run(3)
+    trial.sees = [(0, "a"), (0, "b")]
+    for _ in range(60):
+        trial.devices.see("0", "1", sightings.point([-9, 9], sigma=0.02), trial.now)
+        assert trial.run(0.2).errors()[:, 0].max() < 1.5
+
+
 def test_a_mistaken_identity_is_listed_and_pulls_nobody():
     trial = robots(SE2(), [(0, "a"), (1, 0), (2, 0)]).run(3)
     for _ in range(100):

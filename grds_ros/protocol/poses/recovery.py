@@ -33,6 +33,8 @@ class Evidence(NamedTuple):
     neighbours: Mapping[str, Neighbour]
     doubters: set[str]
     """The neighbours that doubt their own poses."""
+    robots: set[str]
+    """The neighbours that move."""
     covariance: Array | None
     """This node's own."""
     rejects: bool
@@ -47,6 +49,13 @@ class _Testimony(NamedTuple):
     factor: Factor
     dof: int | None
     """None if a neighbour has given the factor its robust weight already."""
+
+
+def _is_trusted(testimony: _Testimony, evidence: Evidence) -> bool:
+    """Another robot's factor may be one old mistake, which only looks new as that robot moves."""
+    if testimony.dof is None and testimony.peer in evidence.robots:
+        return False
+    return testimony.peer not in evidence.doubters
 
 
 class Recovery:
@@ -89,7 +98,7 @@ class Recovery:
         alone = settings.robust and disputing.all()
         self._alone_since = min(self._alone_since, time) if alone else math.inf
         if time - self._outvoted_since < patience:
-            trusted = [each for each in heard if each.peer not in evidence.doubters]
+            trusted = [each for each in heard if _is_trusted(each, evidence)]
             if not trusted or time - self._alone_since < PATIENCE * settings.lost_after:
                 return None
             better = max(trusted, key=lambda each: each.time).factor.value

@@ -267,6 +267,7 @@ class PoseSensing(Sensing):
             {peer: window.readings[-1] for peer, window in self._links.items()},
             neighbours,
             self._matcher.doubters(),
+            set(filter(self._matcher.moves, neighbours)),
             self._memory.covariance,
             bool(self.rejected()),
         )
