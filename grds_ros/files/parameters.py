@@ -87,7 +87,8 @@ ESTIMATOR = table(
     Parameter("timeout", number, Settings.timeout,
               "Seconds of silence after which a neighbour is gone.", within(0.01, 1e6)),
     Parameter("tolerance", number, Settings.tolerance,
-              "The node calls itself converged when it moves less than this in half a second.",
+              "The node calls itself converged when it moves less than this in half a second, or,"
+              " while its readings change, by no more than their noise.",
               within(0, 1e15), live=True),
     Parameter("max_neighbours", whole, Settings.max_neighbours,
               "Readings and calls of further nodes are dropped.", within(1, MAX_NEIGHBOURS)),

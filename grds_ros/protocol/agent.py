@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Iterable
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from grds_ros.protocol.health import Health
 from grds_ros.protocol.local import Fit, Fitter, Own, gather
 from grds_ros.protocol.lockstep import EpochEnded, Lockstep
 from grds_ros.protocol.messages import STATUS_PERIOD, Broadcast, Plan, Status
+from grds_ros.protocol.outgoing import round_fields
 from grds_ros.protocol.peers import Peers
 from grds_ros.protocol.regime import Regime
 from grds_ros.protocol.sensing import Neighbour, Sensing, View
@@ -247,17 +247,8 @@ class Agent:
         return covariance_bound(self._space, x, gather(self._space, self._own, rounds), theirs)
 
     def _broadcast(self, view: View, sensed: Iterable[str]) -> Broadcast:
-        lockstep, alive = self.regime.lockstep, self.peers.alive
-        estimate, links = self.estimate, {p: f for p, f in view.links.items() if p in alive}
-        previous_estimate: list[float] = []
-        previous_values: list[float] = []
-        if lockstep:
-            # Peers outside the epoch get their readings too: they may be about to link.
-            estimate, earlier = lockstep.x, links | dict(lockstep.previous_own.links)
-            links |= lockstep.own.links
-            previous_estimate = lockstep.previous_x.tolist()
-            previous_values = _flat(factor.value for factor in earlier.values())
-        seen = dict.fromkeys(chain(links, filter(alive.__contains__, sensed)))
+        lockstep = self.regime.lockstep
+        estimate = self._space.identity() if self.estimate is None else self.estimate
         return Broadcast(
             id=self.settings.id,
             boot=self.boot,
@@ -272,22 +263,17 @@ class Agent:
             lockstep=lockstep is not None,
             round=lockstep.round if lockstep else self.regime.depth,
             scale=lockstep.scale if lockstep else 0.0,
-            peers=list(dict.fromkeys(chain(seen, alive))),
-            measured=len(links),
-            sensed=len(seen),
-            estimate=(self._space.identity() if estimate is None else estimate).tolist(),
             covariance=self.covariance.ravel().tolist(),
-            values=_flat(factor.value for factor in links.values()),
-            information=_flat(factor.information for factor in links.values()),
-            previous_estimate=previous_estimate,
-            previous_values=previous_values,
             motion=self.sensing.motion(),
+            **round_fields(estimate, view.links, sensed, self.peers.alive, lockstep),
         )
 
     def _status(self, sensed: Iterable[str]) -> Status:
         declared, lockstep, health = self._declaration, self.regime.lockstep, self.health
         seconds, started = self._clock.seconds, self.estimate is not None
-        residual, stiffness = health.watch(self.estimate, self._fit)
+        readings = [*self._own.links.values(), self._own.prior]
+        readings += [h.current.reading for h in self.peers.alive.values() if h.current]
+        residual, stiffness = health.watch(self.estimate, self._fit, readings, seconds)
         return Status(
             id=self.settings.id,
             address=self.settings.address,
@@ -315,7 +301,3 @@ class Agent:
             dropped=health.drops.counts.total(),
             warnings=health.warnings(self.peers, sensed, seconds),
         )
-
-
-def _flat(arrays: Iterable[Array]) -> list[float]:
-    return [number for array in arrays for number in array.ravel().tolist()]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from grds_ros.core.readings import Factor
 from grds_ros.core.spaces import Array
 from grds_ros.protocol.checks import Drops
 from grds_ros.protocol.local import Fit
@@ -15,6 +16,8 @@ NO_READINGS = "no readings"
 NO_NEIGHBOURS = "no neighbours"
 RECENT = 10.0
 """Seconds for which a dropped message stays a warning."""
+NOISE = 3.0
+"""A step of at most so many sigmas an axis is no more than new readings explain."""
 ROUNDING = 16 * float(np.finfo(float).eps)
 
 
@@ -24,22 +27,37 @@ class Health:
     def __init__(self, settings: Settings) -> None:
         self.drops = Drops()
         self.converged = False
-        """Whether the estimate has come to rest. Only a supervisor can bound its error."""
+        """Whether the estimate has come to rest, or keeps up with readings that change.
+
+        This is a local view. Only a supervisor can bound the error.
+        """
         self.reading_at = -math.inf
         self.namesake_at = -math.inf
         self._settings = settings
         self._last_estimate: Array | None = None
+        self._last_values: list[bytes] = []
+        self._values_changed_at = -math.inf
 
     def reading_age(self, seconds: float) -> float:
         """Return the age of the newest reading, or -1 if there has been none."""
         return seconds - self.reading_at if self.reading_at > -math.inf else -1.0
 
-    def watch(self, estimate: Array | None, fit: Fit | None) -> tuple[float, float]:
+    def watch(
+        self,
+        estimate: Array | None,
+        fit: Fit | None,
+        readings: Iterable[Factor | None],
+        seconds: float,
+    ) -> tuple[float, float]:
         """Judge convergence. Return the residual's H-norm, and H's least non-zero eigenvalue.
 
         A residual that is only rounding counts as zero.
         """
         last, self._last_estimate = self._last_estimate, estimate
+        values = [reading.value.tobytes() for reading in readings if reading]
+        if len(values) == len(self._last_values) and values != self._last_values:
+            self._values_changed_at = seconds
+        self._last_values = values
         self.converged = self._settings.fixed is not None
         if estimate is None or fit is None:
             return 0.0, 0.0
@@ -48,6 +66,8 @@ class Health:
         if last is not None:
             moved = np.abs(self._settings.space.local(last, estimate)).max()
             self.converged = bool(max(moved, step) <= max(self._settings.tolerance, rounding))
+            if seconds - self._values_changed_at <= self._settings.timeout:
+                self.converged |= fit.energy <= NOISE**2 * self._settings.space.dim
         eigenvalues = np.linalg.eigvalsh(fit.hessian)
         stiffness = eigenvalues[eigenvalues >= 1e-13 * eigenvalues[-1]].min(initial=eigenvalues[-1])
         return 0.0 if step <= rounding else math.sqrt(fit.energy), max(float(stiffness), 0.0)

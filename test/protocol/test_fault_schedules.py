@@ -10,6 +10,7 @@ from reference_fleets import converge, distance_from_answer, noisy_problem, run_
 
 from grds_ros.protocol.supervisor import Policy
 from grds_ros.sim.radio import Faults
+from grds_ros.sim.referee import PATIENCE_TICKS
 from grds_ros.sim.script import remaining
 from grds_ros.sim.world import World
 
@@ -72,10 +73,10 @@ def step_bounded(world):
 
 
 def keep_converging(world):
-    """Slow schemes take long on some graphs, but the error must fall tenfold time after time."""
+    """Slow schemes take long on some graphs, but make headway as `grds run` asks it."""
     left = remaining(world)
     while (distance := distance_from_answer(left, world.estimates())) > 1e-6:
-        converge(world, tolerance=max(min(distance, BOUND) / 10, 1e-6))
+        converge(world, PATIENCE_TICKS, tolerance=max(min(distance, BOUND) / 2, 1e-6))
 
 
 @pytest.mark.parametrize("seed", range(int(FIRST), int(LAST)))

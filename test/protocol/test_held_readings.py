@@ -89,3 +89,15 @@ def test_the_published_covariance_bounds_the_true_one_and_is_exact_on_a_chain():
         excess = agents(world)[name].covariance - exact[2 * k : 2 * k + 2, 2 * k : 2 * k + 2]
         assert np.linalg.eigvalsh(excess).min() > -1e-9
         assert name in "34" or np.abs(excess).max() < 1e-9
+
+
+def test_a_node_that_keeps_up_with_noisy_readings_is_converged_until_one_leaps():
+    world = started(noisy_problem([(0, 1)], fixed=[0]))
+    world.supervisors.clear()
+    agent, rng, flags = agents(world)["1"], np.random.default_rng(0), []
+    for tick in range(300):
+        noise = rng.normal() if tick < 200 else 100.0 * tick
+        agent.sensing.add("0", to_factor(LINE, [noise], [1], 1.0))
+        world.step()
+        flags.append(agent.health.converged)
+    assert all(flags[40:200]) and not any(flags[220:])
