@@ -7,7 +7,7 @@ import sys
 import numpy as np
 
 from benchmarks.rounds import simulated
-from grds_ros.cli.table import aligned
+from grds_ros.cli.table import table
 from grds_ros.core.readings import Factor
 from grds_ros.protocol.supervisor import Policy
 from grds_ros.sim.radio import Faults
@@ -24,11 +24,11 @@ AGENT_TICKS = 1_000_000
 
 def main() -> None:
     print(f"Ticks from power-on to an error of 1e-6, median of {len(SEEDS)} seeds:")
-    print(aligned([["graph", *(f"{p:.0%} loss" for p in LOSSES), "30% / 0%"], *map(loss, GRAPHS)]))
+    print(table([["graph", *(f"{p:.0%} loss" for p in LOSSES), "30% / 0%"], *map(loss, GRAPHS)]))
     print("\nTicks from a fault to the new answer, on the small world at 10% loss:")
-    print(aligned([["fault", "ticks"], *recovery()]))
+    print(table([["fault", "ticks"], *recovery()]))
     print(f"\nBlocks that Python holds, as an agent makes {AGENT_TICKS:,} ticks:")
-    print(aligned([["ticks", "blocks", "epochs"], *memory()]))
+    print(table([["ticks", "blocks", "epochs"], *memory()]))
 
 
 def loss(graph: str) -> list[str]:

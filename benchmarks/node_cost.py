@@ -10,7 +10,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from grds_ros.cli.table import aligned
+from grds_ros.cli.table import table
 from grds_ros.environment.availability import why_no_ros
 from grds_ros.environment.processes import run_nodes
 from grds_ros.files.fleet import Fleet, read_fleet
@@ -33,7 +33,7 @@ def main() -> None:
     for state, rest in ("scalar", []), ("vector3", [1, 2]), ("se3", [1, 2, 0, 0, 0, 1]):
         with tempfile.TemporaryDirectory() as folder:
             rows.append([state, *measure(clique(Path(folder, "fleet.yaml"), state, rest))])
-    print(aligned(rows))
+    print(table(rows))
 
 
 def clique(path: Path, state: str, rest: list[int]) -> Fleet:

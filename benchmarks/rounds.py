@@ -15,7 +15,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from grds_ros.cli.analysis_report import table
+from grds_ros.cli.table import table
 from grds_ros.core.problem import Problem
 from grds_ros.core.spaces import Array, Vector
 from grds_ros.files.readings import read_problem

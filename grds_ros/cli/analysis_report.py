@@ -1,11 +1,12 @@
 """What `grds tune` prints, as tables or as JSON."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from grds_ros.cli.main import printable
+from grds_ros.cli.table import table
 from grds_ros.tuning.analysis import Analysis
 from grds_ros.tuning.schemes import Tuning
 from grds_ros.tuning.topology import GainCheck, Topology
@@ -37,14 +38,6 @@ def as_text(parts: Sequence[Analysis], tolerance: float) -> str:
             sections.append(table(_facts(part.topology), "<<"))
         sections += [_schemes(part, tolerance), "\n".join(_notes(part))]
     return "\n\n".join(section for section in sections if section)
-
-
-def table(rows: Iterable[Sequence[str]], alignments: str) -> str:
-    """Return rows in columns, each aligned by its character, < or >."""
-    rows = list(rows)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    formats = [f"{side}{width}" for side, width in zip(alignments, widths, strict=True)]
-    return "\n".join("  ".join(map(format, row, formats)).rstrip() for row in rows)
 
 
 def _part_json(part: Analysis, tolerance: float) -> dict[str, Any]:

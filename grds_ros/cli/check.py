@@ -3,8 +3,8 @@
 import argparse
 import json
 
-from grds_ros.cli.analysis_report import table
 from grds_ros.cli.main import printable, warn
+from grds_ros.cli.table import table
 from grds_ros.core.errors import InputError
 from grds_ros.files.fleet import read_fleet
 from grds_ros.sim.forecast import REDUCTION, Part, Traffic, forecast_parts, forecast_traffic

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from grds_ros.cli.analysis_report import table
 from grds_ros.cli.main import printable
 from grds_ros.cli.plot import check_plot_path, draw_network, save, style
 from grds_ros.cli.progress import progress
+from grds_ros.cli.table import table
 from grds_ros.tuning.case_studies import PUBLISHED, CaseStudy, case_study
 
 _DRAWN = ("plain", "eta", "rho", "epsilon", "epsilon-original", "random", "optimal")

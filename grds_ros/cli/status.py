@@ -7,7 +7,7 @@ import os
 from typing import Any
 
 from grds_ros.cli.main import printable, warn
-from grds_ros.cli.table import aligned
+from grds_ros.cli.table import table
 from grds_ros.core.errors import InputError
 from grds_ros.environment.availability import SetupError, why_no_ros
 from grds_ros.files.names import node_status_topic
@@ -85,7 +85,7 @@ def _table(nodes: dict[str, dict[str, Any]]) -> str:
         }
         rows.append([printable(str(cells[key])) for key in rows[0]])
         notes += [printable(f"{name}: {warning}") for warning in node["warnings"]]
-    return "\n\n".join(filter(None, [aligned(rows), "\n".join(notes)]))
+    return "\n\n".join(filter(None, [table(rows), "\n".join(notes)]))
 
 
 def _summary(report: FleetStatus | None) -> str:

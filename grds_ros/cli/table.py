@@ -1,12 +1,15 @@
 """Columns on a terminal."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Return rows as lines, with every column flush left."""
-    columns = map(flush_left, zip(*rows, strict=True))
+def table(rows: Iterable[Sequence[str]], alignments: str = "") -> str:
+    """Return rows in columns, each aligned by its character, < or >, or else flush left."""
+    columns = [
+        flush_right(cells) if alignments[k : k + 1] == ">" else flush_left(cells)
+        for k, cells in enumerate(zip(*rows, strict=True))
+    ]
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
