@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from reference_fleets import converge, distance_from_answer, noisy_problem, run_until
 
+from grds_ros.protocol.settings import Settings
 from grds_ros.protocol.supervisor import Policy
 from grds_ros.sim.radio import Faults
-from grds_ros.sim.referee import PATIENCE_TICKS
 from grds_ros.sim.script import remaining
 from grds_ros.sim.world import World
 
@@ -73,10 +73,16 @@ def step_bounded(world):
 
 
 def keep_converging(world):
-    """Slow schemes take long on some graphs, but make headway as `grds run` asks it."""
+    """Slow schemes take long on some graphs, but the error must fall tenfold time after time.
+
+    Loss goes on. Under the short timeout it would now and then cut a link, which is a new fault
+    with a new answer, so the nodes get the default.
+    """
+    for host in world.hosts.values():
+        host.agent.settings.timeout = Settings.timeout
     left = remaining(world)
     while (distance := distance_from_answer(left, world.estimates())) > 1e-6:
-        converge(world, PATIENCE_TICKS, tolerance=max(min(distance, BOUND) / 2, 1e-6))
+        converge(world, tolerance=max(min(distance, BOUND) / 10, 1e-6))
 
 
 @pytest.mark.parametrize("seed", range(int(FIRST), int(LAST)))
