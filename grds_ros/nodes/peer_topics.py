@@ -1,5 +1,6 @@
 """The topics between an estimator and its neighbours."""
 
+import time
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -11,6 +12,10 @@ from grds_ros.msg import Broadcast, Status
 from grds_ros.nodes.reporter import Reporter
 from grds_ros.nodes.wire import best_effort, from_ros, to_ros
 from grds_ros.protocol.agent import Agent, Output
+
+RENEW = 20.0
+"""Seconds after which the topics of a peer that is still not linked are made anew, so that no
+link depends on one attempt at discovery."""
 
 
 class PeerTopics:
@@ -27,6 +32,7 @@ class PeerTopics:
         self._subscriptions: dict[str, Any] = {}
         self._hellos: dict[str, Any] = {}
         self._has_namesake = False
+        self._unlinked_since: dict[str, float] = {}
         self._broadcasts = reporter.publisher(
             Broadcast, peer_topic(fleet, self._id, "broadcast"), best_effort(1)
         )
@@ -46,6 +52,7 @@ class PeerTopics:
             self._statuses.publish(to_ros(output.status))
             # A second publisher may be only this node's last life, so listen before warning.
             self._has_namesake = self._node.count_publishers(self._broadcasts.topic_name) > 1
+            self._renew_unlinked()
         listening = self._agent.peers.listening() + [self._id] * self._has_namesake
         _keep(self._subscriptions, listening, self._node.destroy_subscription)
         _keep(self._hellos, listening, self._node.destroy_publisher)
@@ -63,6 +70,21 @@ class PeerTopics:
                     String, peer_topic(self._fleet, peer, "hello"), best_effort(1)
                 )
             self._hellos[peer].publish(String(data=self._id))
+
+    def _renew_unlinked(self) -> None:
+        peers, now = self._agent.peers, time.monotonic()
+        self._unlinked_since = {
+            peer: self._unlinked_since.get(peer, now)
+            for peer in peers.listening()
+            if not peers.hears_us(peer)
+        }
+        for peer, since in self._unlinked_since.items():
+            if now - since > RENEW:
+                self._unlinked_since[peer] = now
+                if peer in self._hellos:
+                    self._node.destroy_publisher(self._hellos.pop(peer))
+                if peer in self._subscriptions and peer not in peers.alive:
+                    self._node.destroy_subscription(self._subscriptions.pop(peer))
 
     def _hear(self, message: Broadcast) -> None:
         self._agent.receive(from_ros(message))

@@ -72,7 +72,13 @@ class Referee:
             self._linked_since = math.inf
             self.progress = f"{linked} of {len(self._index)} nodes have their readings and links"
             if self._is_stuck((linked, 0, math.inf), seconds, 0.0):
-                return self._solution(report, f"only {self.progress}")
+                warnings = [
+                    f"{status.id}: {warning}"
+                    for status in statuses.values()
+                    if not self._is_linked(status)
+                    for warning in status.warnings
+                ]
+                return self._solution(report, "; ".join([f"only {self.progress}", *warnings[:4]]))
             return None
         self._linked_since = min(self._linked_since, seconds)
         policy, distance = self._policy, self._central.distance(self._states)

@@ -16,6 +16,7 @@ from std_srvs.srv import Trigger
 from grds_ros.core.errors import InputError
 from grds_ros.files.parameters import EPOCH, ESTIMATOR
 from grds_ros.msg import Broadcast, Estimate
+from grds_ros.nodes import peer_topics
 from grds_ros.nodes.session import ros_session
 
 
@@ -103,6 +104,16 @@ def test_silence_is_explained(bench):
     with ros_session() as elsewhere:
         elsewhere.add(Node, "sensor").create_publisher(String, "/b/readings", 1)
         bench.until_warned("b", "/b/readings, which carries std_msgs/msg/String instead of Reading")
+
+
+def test_a_subscription_that_brings_nothing_is_made_anew(bench, monkeypatch):
+    monkeypatch.setattr(peer_topics, "RENEW", 1.0)
+    b = bench.estimator("b")
+    bench.sensor("b", "a", [-2])
+    bench.until(lambda: any(s.msg_type is Broadcast for s in b.subscriptions))
+    b.destroy_subscription(next(s for s in b.subscriptions if s.msg_type is Broadcast))
+    bench.estimator("a", anchor=0)
+    bench.until_estimate("b", 2)
 
 
 def test_a_qos_mismatch_is_reported(bench):
