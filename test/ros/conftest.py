@@ -3,8 +3,10 @@
 import ctypes
 import fcntl
 import os
+import re
 import socket
 import struct
+import subprocess
 import sys
 from contextlib import contextmanager
 
@@ -28,7 +30,28 @@ class RosModule(pytest.Module):
                 pytest.fail(f"CI must run the ROS tests, but {reason}", pytrace=False)
             pytest.skip(reason)
         provide_messages()
-        return super().collect()
+        items = super().collect()
+        if not getattr(self.obj, "OWN_PROCESS", False) or os.environ.get("GRDS_OWN_PROCESS"):
+            return items
+        return [OwnProcess.from_parent(self, name=item.name) for item in items]
+
+
+class OwnProcess(pytest.Item):
+    """A test of a module that sets OWN_PROCESS, run by a pytest of its own.
+
+    Fast DDS keeps the addresses and settings that it first saw for the life of a process. After
+    a session on a network of machines, later sessions would not hear their own children.
+    """
+
+    def runtest(self):
+        command = [sys.executable, "-m", "pytest", "-q", "-s", f"{self.path}::{self.name}"]
+        environment = os.environ | {"GRDS_OWN_PROCESS": "1"}
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        print(done.stdout, done.stderr)
+        if done.returncode:
+            pytest.fail(done.stdout, pytrace=False)
+        if skipped := re.search("^SKIPPED .*?: (.*)", done.stdout, re.MULTILINE):
+            pytest.skip(skipped[1])
 
 
 def pytest_pycollect_makemodule(module_path, parent):

@@ -14,6 +14,7 @@ from grds_ros.core.problem import Problem
 from grds_ros.files.fleet import read_fleet
 from grds_ros.files.fleet_nodes import fleet_nodes
 
+OWN_PROCESS = True
 EDGES = ["ab", "bc", "cd", "da", "bd"]
 LOSS = "meta l4proto udp numgen random mod 100 < 30"
 DELAY = "30+20"  # Milliseconds on each machine's link, so twice between two of them.

@@ -19,6 +19,7 @@ from grds_ros.sim.fleet_problem import fleet_problem
 from grds_ros.sim.forecast import forecast_traffic
 from grds_ros.sim.links import expected_links
 
+OWN_PROCESS = True
 CONFIG = share_folder("config")
 HAS_LAUNCH = bool(find_spec("launch_ros") and shutil.which("ros2"))
 MULTICAST = "ip daddr 224.0.0.0/4"
