@@ -11,7 +11,7 @@ BENCHMARKS: dict[str, str] = {
     "poses": "simulated cameras and robots: outliers, and honest covariances",
     "replay": "accuracy and CPU time on a real recording of five robots",
     "scale": "time and memory up to 200,000 nodes, beside scipy",
-    "faults": "ticks against loss, recovery after each fault, and memory over time",
+    "faults": "ticks against loss, recovery after each fault, traffic, and memory over time",
     "node_cost": "CPU and memory of an estimator, beside a bare rclpy node",
     "large_fleet": "100 real nodes on this machine",
     "pose_graphs": "public pose graphs, and the error that outliers leave",

@@ -1,19 +1,22 @@
-"""The real agents on a faulty network: ticks against loss, recovery, and memory over time."""
+"""The real agents on a faulty network: ticks against loss, recovery, traffic and memory over time."""
 
 import gc
 import statistics
 import sys
+from collections import Counter
 
 import numpy as np
 
 from benchmarks.rounds import simulated
 from grds_ros.cli.table import table
 from grds_ros.core.readings import Factor
+from grds_ros.environment.wire_size import wire_size
 from grds_ros.protocol.supervisor import Policy
+from grds_ros.sim.forecast import HEADERS
 from grds_ros.sim.radio import Faults
 from grds_ros.sim.referee import Referee
 from grds_ros.sim.script import Event, apply, remaining, settle, simulate
-from grds_ros.sim.world import World
+from grds_ros.sim.world import TICK, World
 
 GRAPHS = ("small-world", "circulant:36,1,2", "grid:8x8", "line:20")
 LOSSES = (0.0, 0.1, 0.3, 0.5)
@@ -27,6 +30,8 @@ def main() -> None:
     print(table([["graph", *(f"{p:.0%} loss" for p in LOSSES), "30% / 0%"], *map(loss, GRAPHS)]))
     print("\nTicks from a fault to the new answer, on the small world at 10% loss:")
     print(table([["fault", "ticks"], *recovery()]))
+    print("\nBytes that a node of degree 4 sends a second, in lockstep at 20 Hz:")
+    print(table([["nodes", "mean", "most"], *map(traffic, (10, 100))]))
     print(f"\nBlocks that Python holds, as an agent makes {AGENT_TICKS:,} ticks:")
     print(table([["ticks", "blocks", "epochs"], *memory()]))
 
@@ -75,6 +80,22 @@ def recovery() -> list[list[str]]:
         solution = settle(world, Referee(remaining(world), world.policy, False, supervised=False))
         rows.append([name, str(world.ticks - started) if solution.converged else "never"])
     return rows
+
+
+def traffic(size: int) -> list[str]:
+    """Count what the agents really send for ten seconds, with its packet headers."""
+    world = World(simulated(f"circulant:{size},1,2"), Policy(), Faults(), seed=0).start_all()
+    while not (world.reports and world.reports[0].lockstep):
+        world.step()
+    sent: Counter[str] = Counter()
+    for _ in range(round(10 / TICK)):
+        world.step()
+        for name, host in world.hosts.items():
+            broadcast, calls, status = host.output
+            copies = len(host.listening) + len(calls)
+            sent[name] += copies * (wire_size("Broadcast", broadcast._asdict()) + HEADERS)
+            sent[name] += wire_size("Status", status._asdict()) + HEADERS if status else 0
+    return [str(size), f"{sent.total() / size / 10:,.0f}", f"{max(sent.values()) / 10:,.0f}"]
 
 
 def memory() -> list[list[str]]:
