@@ -1,4 +1,4 @@
-"""The real agents on a faulty network: ticks against loss, recovery, traffic and memory over time."""
+"""The real agents on a faulty network: ticks against loss, recovery, traffic and memory."""
 
 import gc
 import statistics

@@ -28,8 +28,8 @@ TABLES = {
 
 
 def row_of(parameter):
-    live = " (live)" if parameter.live else ""
-    return f"| `{parameter.name}` | `{json.dumps(parameter.default)}`{live} | {parameter.description} |"
+    default = f"`{json.dumps(parameter.default)}`{' (live)' if parameter.live else ''}"
+    return f"| `{parameter.name}` | {default} | {parameter.description} |"
 
 
 @pytest.mark.parametrize("heading", TABLES)
