@@ -18,7 +18,7 @@ from grds_ros.sim.referee import Referee
 from grds_ros.sim.script import Event, apply, remaining, settle, simulate
 from grds_ros.sim.world import TICK, World
 
-GRAPHS = ("small-world", "circulant:36,1,2", "grid:8x8", "line:20")
+GRAPHS = ("small-world", "circulant:36,1,2", "grid:8x8", "ring:20")
 LOSSES = (0.0, 0.1, 0.3, 0.5)
 SEEDS = range(3)
 OUTAGE = 200

@@ -20,12 +20,12 @@ def plot_replay(path: PathLike, recording: Recording, paths: Paths) -> None:
         truth, colour = recording.robots[robot].truth, f"C{column}"
         plan = figure.add_subplot(grid[0, column], sharex=first, sharey=first, aspect="equal")
         first = first or plan
-        plan.plot(*truth[:, 1:3].T, color="0.75", linewidth=2.5, label="truth")
-        plan.plot(*rows[:, 1:3].T, color=colour, linewidth=0.8, label="estimate")
+        plan.plot(*truth[:, 1:3].T, color="0.75", linewidth=2.5, label="true path")
+        plan.plot(*rows[:, 1:3].T, color=colour, linewidth=0.8, label="estimated path")
         plan.plot(*landmarks.T, "k^", markersize=4, label="landmark")
         plan.set(title=f"robot {robot}", xlabel="x (m)", ylabel="" if column else "y (m)")
         if not column:
-            curves.legend(*plan.get_legend_handles_labels(), title="above", ncols=3, frameon=False)
+            curves.legend(*plan.get_legend_handles_labels(), ncols=3, frameon=False)
         time, *error = position_errors(truth, rows).T
         curves.plot(time - recording.start, np.hypot(*error), color=colour, linewidth=0.8)
     curves.set(xlabel="time (s)", ylabel="position error (m)", ylim=(0, None))

@@ -97,7 +97,9 @@ def _table(solution: Solution, sigmas: Array | None, tolerance: float) -> str:
 def _summary(solution: Solution, asked: str) -> str:
     verdict = "Converged" if solution.converged else "Not converged"
     chosen = " (chosen by auto)" if asked == "auto" else ""
-    digits = 2 - math.floor(math.log10(1 - solution.rate)) if 0.99 < solution.rate < 1 else 4
+    digits = (
+        2 - math.floor(math.log10(1 - solution.rate)) if 0.99 < solution.rate < 1 - 1e-14 else 4
+    )
     loss = "least-squares" if solution.rejected is None else "robust"
     lines = [
         f"{verdict} after {solution.rounds} round{'s' * (solution.rounds != 1)},"

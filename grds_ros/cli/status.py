@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
     with ros_session() as session:
         watcher = session.add(Watcher, args.fleet)
         session.spin(args.wait)
+        session.spin(2 * args.wait, until=watcher.has_heard_all)  # Discovery may take a second try.
     nodes = {name: _node(status) for name, status in sorted(watcher.statuses.items())}
     if args.json:
         print(json.dumps({"nodes": nodes, "supervisor": _supervisor(watcher.report)}))

@@ -26,6 +26,15 @@ class Watcher(Node):
             msg.FleetStatus, fleet_status_topic(fleet), self._hear_supervisor, best_effort(10)
         )
 
+    def has_heard_all(self) -> bool:
+        """Return whether nothing that was heard points to a node or supervisor that was not."""
+        statuses = self.statuses
+        if not statuses or any(peer not in statuses for s in statuses.values() for peer in s.peers):
+            return False
+        if self.report is None:
+            return not any(status.epoch for status in statuses.values())
+        return self.report.nodes <= len(statuses)
+
     def _hear_node(self, status: msg.Status) -> None:
         self.statuses[status.id] = from_ros(status)
 
