@@ -104,7 +104,9 @@ def _summary(solution: Solution, asked: str) -> str:
     lines = [
         f"{verdict} after {solution.rounds} round{'s' * (solution.rounds != 1)},"
         f" {solution.distance:.1e} from the {loss} answer.",
-        f"Scheme {solution.scheme}{chosen}, rate {solution.rate:.{digits}f}.",
+        "No supervisor tuned the fleet."
+        if math.isnan(solution.rate)
+        else f"Scheme {solution.scheme}{chosen}, rate {solution.rate:.{digits}f}.",
     ]
     if solution.rejected is not None:
         lines.append(
