@@ -82,7 +82,8 @@ def measure(fleet: Fleet) -> list[str]:
 
         if not session.spin(120, until=linked):
             raise RuntimeError("the nodes did not find each other")
-        session.spin(5)
+        session.spin(10, until=lambda: ours.report.lockstep)
+        session.spin(3)
         pids = [
             [child.process.pid for child in processes.children if child.specs[0].name == kind]
             for kind in ("estimator", "bare")

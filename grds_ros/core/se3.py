@@ -1,5 +1,7 @@
 """Poses in space."""
 
+import math
+
 import numpy as np
 
 from grds_ros.core.errors import InputError
@@ -40,6 +42,10 @@ class SE3(PoseSpace):
         return np.array([0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0])
 
     def normalize(self, x: Array) -> Array:
+        if x.ndim == 1:  # A node checks one in every message, and nearly all are close to unit.
+            parts = x.tolist()
+            if 0.5 < math.hypot(*parts[3:]) < 2 and math.isfinite(sum(parts)):
+                return join((*parts[:3], *_unit(*parts[3:])))
         if not np.isfinite(x).all():
             raise InputError("the pose holds a number that is not finite")
         largest = np.abs(x[..., 3:]).max(axis=-1, keepdims=True)

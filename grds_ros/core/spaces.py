@@ -118,5 +118,6 @@ class Vector(Space):
     def normal_equations(
         self, x: Array, others: Array, values: Array, information: Array, outgoing: Mask
     ) -> tuple[Array, Array]:
-        pulls = others - x + np.where(outgoing[:, None], -values, values)
-        return information.sum(axis=0), pulls.ravel() @ information.reshape(-1, self.dim)
+        signs = np.array([[-1.0] if out else [1.0] for out in outgoing.tolist()])
+        pulls = others - x + signs * values
+        return np.add.reduce(information), pulls.ravel().dot(information.reshape(-1, self.dim))

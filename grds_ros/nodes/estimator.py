@@ -21,6 +21,7 @@ from grds_ros.nodes.reading_input import ReadingInput
 from grds_ros.nodes.reporter import Reporter
 from grds_ros.nodes.spin import spin
 from grds_ros.nodes.state_keeper import StateKeeper
+from grds_ros.nodes.wire import Reused
 from grds_ros.protocol.agent import Agent
 from grds_ros.protocol.lockstep import EpochEnded
 from grds_ros.protocol.settings import Settings
@@ -45,6 +46,8 @@ class Estimator(Node):
             self._sense_vectors(settings)
         self._peers = PeerTopics(self, self.agent, values["fleet"], self._reporter)
         self._estimates = self._reporter.publisher(Estimate, "estimate", 10)
+        self._estimate = Reused(Estimate)
+        self._estimate.message.header.frame_id = values["map_frame"]
         self._shows_planned_gain = False
         self._timer = self.create_timer(1 / values["rate"], self._tick)
         self.create_service(Trigger, "~/reset", self._reset)
@@ -99,17 +102,19 @@ class Estimator(Node):
             held = self._device.publish(now, agent.estimate)
         if held is None:
             return
-        message = Estimate(
-            id=agent.settings.id,
-            value=held[0].tolist(),
-            covariance=held[1].ravel().tolist(),
-            anchored=agent.anchored,
-            converged=agent.health.converged,
-            lockstep=lockstep is not None,
-            epoch=agent.regime.epoch,
-            round=lockstep.checked_round if lockstep else 0,
+        message = self._estimate.holding(
+            {
+                "id": agent.settings.id,
+                "value": held[0].tolist(),
+                "covariance": held[1].ravel().tolist(),
+                "anchored": agent.anchored,
+                "converged": agent.health.converged,
+                "lockstep": lockstep is not None,
+                "epoch": agent.regime.epoch,
+                "round": lockstep.checked_round if lockstep else 0,
+            }
         )
-        message.header.stamp, message.header.frame_id = now.to_msg(), self._values["map_frame"]
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(now.nanoseconds, 10**9)
         self._estimates.publish(message)
 
     def _change(self, raw: dict[str, Any]) -> None:

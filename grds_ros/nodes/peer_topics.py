@@ -10,7 +10,7 @@ from std_msgs.msg import String
 from grds_ros.files.names import node_status_topic, peer_topic
 from grds_ros.msg import Broadcast, Status
 from grds_ros.nodes.reporter import Reporter
-from grds_ros.nodes.wire import best_effort, from_ros, to_ros
+from grds_ros.nodes.wire import Reused, best_effort, from_ros, to_ros
 from grds_ros.protocol.agent import Agent, Output
 
 RENEW = 20.0
@@ -31,6 +31,7 @@ class PeerTopics:
         self._id = agent.settings.id
         self._subscriptions: dict[str, Any] = {}
         self._hellos: dict[str, Any] = {}
+        self._broadcast = Reused(Broadcast)
         self._has_namesake = False
         self._unlinked_since: dict[str, float] = {}
         self._broadcasts = reporter.publisher(
@@ -47,7 +48,7 @@ class PeerTopics:
     def send(self, output: Output, hidden: bool = False) -> None:
         """Publish a tick's messages, but no broadcast if `hidden`. Follow the agent's peers."""
         if not hidden:
-            self._broadcasts.publish(to_ros(output.broadcast))
+            self._broadcasts.publish(self._broadcast.holding(output.broadcast._asdict()))
         if output.status:
             self._statuses.publish(to_ros(output.status))
             # A second publisher may be only this node's last life, so listen before warning.

@@ -26,6 +26,22 @@ def to_ros(message: Broadcast | Status | FleetStatus) -> Any:
     return _TYPES[type(message)](**message._asdict())
 
 
+class Reused:
+    """One ROS message, of which only the fields that have changed are set: setters are slow."""
+
+    def __init__(self, kind: type) -> None:
+        self.message: Any = kind()
+        self._fields: dict[str, Any] = {}
+
+    def holding(self, fields: dict[str, Any]) -> Any:
+        """Return the message with these fields, which must not be changed afterwards."""
+        last, self._fields = self._fields, fields
+        for name, value in fields.items():
+            if value != last.get(name):
+                setattr(self.message, name, value)
+        return self.message
+
+
 def from_ros(message: Any) -> Any:
     """Return the protocol's message of the same name."""
     ours, read = _READERS[type(message)]

@@ -126,7 +126,10 @@ class Agent:
         sensed = self.sensing.peers()
         self.peers.expire(sensed, seconds)
         self.sensing.hear_self(self.covariance, self.frame.id)
-        view = self.sensing.view(now, self.estimate, self._neighbours())
+        # Only poses are weighed at the neighbours' estimates.
+        view = self.sensing.view(
+            now, self.estimate, {} if self._space.linear else self._neighbours()
+        )
         joined = {
             peer: round_
             for peer, heard in self.peers.alive.items()

@@ -109,7 +109,15 @@ def to_matrices(name: str, numbers: Floats, count: int, dim: int) -> Array:
 
 def to_matrix(space: Space, name: str, numbers: Floats) -> Array:
     """Return `numbers` as one symmetric positive semidefinite matrix."""
-    return np.asarray(to_matrices(name, numbers, 1, space.dim)[0])
+    dim = space.dim
+    check_numbers(name, numbers, dim * dim, MAX_MATRIX)
+    rows = [list(numbers[k * dim : (k + 1) * dim]) for k in range(dim)]
+    if all(
+        row == list(numbers[k::dim]) and 2 * row[k] >= sum(map(abs, row))
+        for k, row in enumerate(rows)
+    ):
+        return np.array(rows, dtype=float)  # Symmetric and diagonally dominant: the quick proof.
+    return np.asarray(to_matrices(name, numbers, 1, dim)[0])
 
 
 def decode(message: Broadcast, space: Space, listener: str, last: Heard | None) -> Heard:

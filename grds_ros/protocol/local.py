@@ -65,5 +65,5 @@ class Fitter:
         hessian, gradient = self.space.normal_equations(x, *terms[1:])
         if hessian.tobytes() != self._inverted:
             self._inverted, self._inverse = hessian.tobytes(), pseudo_inverse(hessian)
-        step = self._inverse @ gradient
-        return Fit(step, hessian, max(float(step @ gradient), 0.0))
+        step = self._inverse.dot(gradient)
+        return Fit(step, hessian, max(float(step.dot(gradient)), 0.0))

@@ -104,8 +104,10 @@ class Lockstep:
             pair = self.plan.schedule.at(self.round)
             x = update(self._space, x, self.previous_x, self.fit.step, self.plan.q, pair)
             move = self._space.local(self.x, x)
-            too_long = move @ self.fit.hessian @ move > (GROWTH * self._reach) ** 2 * self.scale
-            if too_long or not move @ move < MAX_STATE**2:
+            too_long = (
+                move.dot(self.fit.hessian).dot(move) > (GROWTH * self._reach) ** 2 * self.scale
+            )
+            if too_long or not move.dot(move) < MAX_STATE**2:
                 raise Diverged(f"the step of round {self.round} is too long")
         self.previous_x, self.x = self.x, x
         self.previous_own = self.own
@@ -122,5 +124,5 @@ class Lockstep:
         if latest.value is held.value:
             return held
         change = self._space.local(held.value, latest.value)
-        self.scale = max(self.scale, float(change @ held.information @ change))
+        self.scale = max(self.scale, float(change.dot(held.information).dot(change)))
         return Factor(latest.value, held.information)
