@@ -13,6 +13,7 @@ from grds_ros.core.errors import InputError
 from grds_ros.environment.availability import why_no_ros
 from grds_ros.environment.share import share_folder
 from grds_ros.files.fleet import Fleet, read_fleet
+from grds_ros.files.parameters import window_of
 from grds_ros.protocol.supervisor import Policy
 from grds_ros.sim.fleet_problem import fleet_problem
 from grds_ros.sim.radio import Faults
@@ -115,8 +116,7 @@ def _find(name: str) -> str:
 def _check_samples(fleet: Fleet) -> None:
     samples = fleet.simulation["samples"]
     for member in fleet.members.values():
-        averaged = member.parameters["repeated_readings"] == "average"
-        if not 0 < samples <= (member.parameters["window"] if averaged else 1):
+        if not 0 < samples <= window_of(member.parameters):
             raise InputError(
                 f"{fleet.path}: samples: the answer of {member.id!r} would never stand still:"
                 " set it to 1, or average at least that many readings"

@@ -6,7 +6,7 @@ from grds_ros.cli.live import add_live_options, failed_rehearsal, load_live_prob
 from grds_ros.cli.progress import progress
 from grds_ros.cli.report import report
 from grds_ros.core.errors import InputError
-from grds_ros.core.problem import Problem
+from grds_ros.core.problem import Problem, neighbour_counts
 from grds_ros.environment.availability import SetupError, why_no_ros
 from grds_ros.sim.fleet_problem import check_live_limits, problem_fleet
 from grds_ros.sim.referee import Referee
@@ -51,5 +51,5 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _rate(problem: Problem) -> float:
-    links = len({frozenset(pair) for pair in problem.edges.tolist()})
-    return min(50.0, MESSAGES_A_SECOND / (4 * len(problem.nodes) + 2 * links))
+    broadcasts = neighbour_counts(problem).total()
+    return min(50.0, MESSAGES_A_SECOND / (4 * len(problem.nodes) + broadcasts))

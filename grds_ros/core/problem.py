@@ -1,5 +1,6 @@
 """A whole estimation problem, held in arrays so that it scales."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -168,6 +169,12 @@ def number_nodes(sources: Sequence[str], targets: Sequence[str]) -> tuple[tuple[
     place: dict[str, int] = {}
     edges = np.fromiter((place.setdefault(end, len(place)) for end in ends), np.intp, len(ends))
     return tuple(place), edges.reshape(-1, 2)
+
+
+def neighbour_counts(problem: Problem) -> Counter[str]:
+    """Return how many other nodes each one shares a reading with, in either direction."""
+    links = set(map(frozenset, problem.edges.tolist()))
+    return Counter(problem.nodes[end] for link in links for end in link)
 
 
 def invert_covariances(covariances: Array, where: Where) -> Array:

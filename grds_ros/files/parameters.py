@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from grds_ros.core.errors import InputError
-from grds_ros.core.readings import MAX_VALUE, Anchor, information_of
+from grds_ros.core.readings import MAX_VALUE, Anchor, Factor, information_of
 from grds_ros.core.space_names import space_named
 from grds_ros.files.names import absolute
 from grds_ros.files.parameter import (
@@ -213,6 +213,19 @@ def anchor_of(values: Values) -> Anchor | None:
         return Anchor(values["id"], space.normalize(np.array(value)), covariance)
     except InputError as error:
         raise InputError(f"anchor: {error}") from None
+
+
+def prior_of(values: Values) -> Factor | None:
+    """Return the prior of an estimator that is a soft anchor."""
+    anchor = anchor_of(values)
+    if anchor is None or anchor.covariance is None:
+        return None
+    return Factor(anchor.value, information_of(anchor.covariance))
+
+
+def window_of(values: Values) -> int:
+    """Return how many readings of each neighbour an estimator holds."""
+    return int(values["window"]) if values["repeated_readings"] == "average" else 1
 
 
 def check_length(name: str, items: list[float], *lengths: int) -> None:

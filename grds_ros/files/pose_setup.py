@@ -3,9 +3,8 @@
 from dataclasses import fields
 
 from grds_ros.core.poses import PoseSpace
-from grds_ros.core.readings import Factor, information_of
 from grds_ros.files.parameter import Values
-from grds_ros.files.parameters import anchor_of
+from grds_ros.files.parameters import prior_of, window_of
 from grds_ros.files.pose_parameters import landmarks_of, spatial_pose
 from grds_ros.protocol.poses import sightings
 from grds_ros.protocol.poses.sensing import PoseSensing
@@ -17,7 +16,7 @@ def pose_sensing(space: PoseSpace, values: Values) -> PoseSensing:
     settings = {
         each.name: values[each.name] for each in fields(PoseSettings) if each.name in values
     }
-    settings["window"] = values["window"] if values["repeated_readings"] == "average" else 1
+    settings["window"] = window_of(values)
     moving = bool(values["odometry_topic"])
     sensing = PoseSensing(
         space, PoseSettings(moving=moving, lifetime=values["reading_timeout"], **settings)
@@ -26,8 +25,8 @@ def pose_sensing(space: PoseSpace, values: Values) -> PoseSensing:
         sensing.set_landmark(name, **{"position" if len(place) <= 3 else "pose": place})
     if values["marker_pose"]:
         sensing.set_marker(spatial_pose(values["marker_pose"]))
-    if (anchor := anchor_of(values)) and anchor.covariance is not None:
-        sensing.set_anchor(Factor(anchor.value, information_of(anchor.covariance)))
+    if prior := prior_of(values):
+        sensing.set_anchor(prior)
     return sensing
 
 

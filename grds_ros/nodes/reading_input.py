@@ -5,10 +5,9 @@ from typing import Any
 from rclpy.node import Node
 
 from grds_ros.core.errors import InputError
-from grds_ros.core.readings import Factor, information_of
 from grds_ros.core.spaces import Space
 from grds_ros.files.parameter import Values
-from grds_ros.files.parameters import anchor_of
+from grds_ros.files.parameters import prior_of, window_of
 from grds_ros.msg import Reading
 from grds_ros.nodes.wire import best_effort, seconds_of
 from grds_ros.protocol.agent import Agent
@@ -21,11 +20,9 @@ class ReadingInput:
     """Feeds `sensing` from Reading messages. `values` are the node's live parameters."""
 
     def __init__(self, space: Space, values: Values) -> None:
-        anchor, prior = anchor_of(values), None
-        if anchor and anchor.covariance is not None:
-            prior = Factor(anchor.value, information_of(anchor.covariance))
-        window = values["window"] if values["repeated_readings"] == "average" else 1
-        self.sensing = HeldReadings(space, window, values["reading_timeout"], prior)
+        self.sensing = HeldReadings(
+            space, window_of(values), values["reading_timeout"], prior_of(values)
+        )
         self._space = space
         self._values = values
 

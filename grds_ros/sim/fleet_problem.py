@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from grds_ros.core.errors import InputError
-from grds_ros.core.problem import Problem
+from grds_ros.core.problem import Problem, neighbour_counts
 from grds_ros.core.readings import Reading
 from grds_ros.core.spaces import Array
 from grds_ros.files.fleet import Fleet, Member
@@ -64,15 +64,12 @@ def fleet_problem(fleet: Fleet) -> Problem:
 def check_live_limits(problem: Problem, path: str) -> None:
     """Raise InputError if live nodes could not hold a problem."""
     repeats = Counter(map(tuple, problem.edges.tolist()))
-    degrees = Counter(end for link in {frozenset(pair) for pair in repeats} for end in link)
-    node, degree = degrees.most_common(1)[0]
+    node, degree = neighbour_counts(problem).most_common(1)[0]
     try:
         for name in problem.nodes:
             check_id(name)
         if degree > MAX_NEIGHBOURS:
-            raise InputError(
-                f"{problem.nodes[node]!r} has {degree} neighbours; a node takes {MAX_NEIGHBOURS}"
-            )
+            raise InputError(f"{node!r} has {degree} neighbours; a node takes {MAX_NEIGHBOURS}")
         if max(repeats.values()) > _window(problem):
             raise InputError(f"a node holds at most {_window(problem)} readings of one neighbour")
     except InputError as error:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from grds_ros.core.problem import Problem
+from grds_ros.core.problem import Problem, neighbour_counts
 from grds_ros.protocol.declaration import QUIET
 from grds_ros.protocol.messages import STATUS_PERIOD, FleetStatus, Status
 from grds_ros.protocol.supervisor import Policy
@@ -41,9 +41,8 @@ class Referee:
         self._states = np.tile(problem.space.identity(), (len(problem.nodes), 1))
         self._places: dict[str, Place] = {}
         self._updates: Counter[str] = Counter()
-        pairs = [(problem.nodes[i], problem.nodes[j]) for i, j in problem.edges.tolist()]
-        self._readings = Counter(source for source, _ in pairs)
-        self._degrees = Counter(end for link in set(map(frozenset, pairs)) for end in link)
+        self._readings = Counter(problem.nodes[i] for i in problem.edges[:, 0].tolist())
+        self._degrees = neighbour_counts(problem)
         self._linked_since = math.inf
         self._best = (0, 0, math.inf)
         self._best_at = 0.0
