@@ -1,0 +1,33 @@
+"""What the tests of the released surface share."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+FROZEN = Path(__file__).parent / "frozen"
+
+
+def recorded(name):
+    return json.loads((FROZEN / f"{name}.json").read_text())
+
+
+def assert_keeps(now, then, values=(), path="", tolerance=1e-5):
+    """Assert that `now` has every key of `then`, at any depth, and the same types.
+
+    Under a key that is in `values`, the values and the lists' lengths must agree too.
+    """
+    exact = not set(path.split("/")).isdisjoint(values)
+    if isinstance(then, dict):
+        assert then.keys() <= now.keys(), path
+        for key in then:
+            assert_keeps(now[key], then[key], values, f"{path}/{key}", tolerance)
+    elif isinstance(then, list):
+        assert isinstance(now, list) and (not exact or len(now) == len(then)), path
+        for item, old in zip(now, then, strict=False):
+            assert_keeps(item, old, values, path, tolerance)
+    elif exact:
+        assert now == (pytest.approx(then, abs=tolerance) if type(then) is float else then), path
+    elif now is not None and then is not None:
+        assert type(now) is type(then) or {type(now), type(then)} == {int, float}, path
