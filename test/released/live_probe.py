@@ -104,6 +104,15 @@ def grds(programs, *arguments):
     return {"status": done.returncode, "output": json.loads(done.stdout)}
 
 
+def status(programs):
+    """A supervisor is optional, so the command may end before it has discovered ours."""
+    for seconds in ("2", "5", "15"):
+        answer = grds(programs, "status", "--wait", seconds)
+        if answer["output"]["supervisor"] and answer["output"]["nodes"]:
+            break
+    return answer
+
+
 def main(programs):
     rclpy.init()
     node = rclpy.create_node("probe")
@@ -115,7 +124,7 @@ def main(programs):
         reports = []
         node.create_subscription(FleetStatus, "/grds/status", reports.append, 10)
         wait(node, lambda: reports and reports[-1].nodes)
-        found["status"] = grds(programs, "status", "--wait", "2")
+        found["status"] = status(programs)
         found["interfaces"] = {name: interfaces_of(node, name) for name in NODES}
     found["run"] = grds(programs, "run", "triangle.csv", "--fix", "a=0")
     print(json.dumps(found))

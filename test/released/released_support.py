@@ -20,7 +20,7 @@ def assert_keeps(now, then, values=(), path="", tolerance=1e-5):
     """
     exact = not set(path.split("/")).isdisjoint(values)
     if isinstance(then, dict):
-        assert then.keys() <= now.keys(), path
+        assert isinstance(now, dict) and then.keys() <= now.keys(), path
         for key in then:
             assert_keeps(now[key], then[key], values, f"{path}/{key}", tolerance)
     elif isinstance(then, list):
