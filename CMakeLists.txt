@@ -13,7 +13,7 @@ find_package(std_msgs REQUIRED)
 
 file(GLOB _messages CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${_messages} DEPENDENCIES builtin_interfaces std_msgs)
-include(grds_ros/environment/cmake/wheel_includes.cmake)
+include(grds_ros/bootstrap/cmake/wheel_includes.cmake)
 
 # rosidl has already installed a Python package of this name, so ament_python_install_package would
 # collide with it. Our files join it, all but the two that it has generated versions of.
@@ -36,13 +36,13 @@ endfunction()
 install_program(grds grds_ros.cli.main)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/grds" DESTINATION bin)
 
-# A module in nodes/ that defines create() is a node, and gets a program of its name.
-file(GLOB _modules CONFIGURE_DEPENDS grds_ros/nodes/*.py)
+# A module in ros/nodes/ that defines create() is a node, and gets a program of its name.
+file(GLOB _modules CONFIGURE_DEPENDS grds_ros/ros/nodes/*.py)
 foreach(_file IN LISTS _modules)
   file(STRINGS "${_file}" _create REGEX "^def create\\(")
   if(_create)
     get_filename_component(_name "${_file}" NAME_WE)
-    install_program(${_name} grds_ros.nodes.${_name})
+    install_program(${_name} grds_ros.ros.nodes.${_name})
   endif()
 endforeach()
 

@@ -17,7 +17,7 @@ endif
 .PHONY: setup demo test fuzz lint benchmarks
 
 setup: $(VENV)/installed
-	@$(BIN)/python -m grds_ros.environment
+	@$(BIN)/python -m grds_ros.bootstrap
 
 demo: setup
 	$(BIN)/grds demo $(ARGS)
@@ -26,7 +26,7 @@ test: setup
 	$(BIN)/python -m pytest $(ARGS)
 
 fuzz: $(VENV)/installed
-	GRDS_SCHEDULES=0:10000 $(BIN)/python -m pytest -q test/protocol/test_fault_schedules.py
+	GRDS_SCHEDULES=0:10000 $(BIN)/python -m pytest -q test/agent/test_fault_schedules.py
 
 lint: $(VENV)/installed
 	$(BIN)/ruff format --check .

@@ -7,7 +7,7 @@ from setuptools import find_packages, setup
 
 MANIFEST = ElementTree.parse("package.xml")
 
-# The community's ROS 2 wheels exist only here. grds_ros.environment.availability says the same.
+# The community's ROS 2 wheels exist only here. grds_ros.bootstrap.availability says the same.
 HAS_WHEELS = 'sys_platform == "linux" and platform_machine == "x86_64" and python_version < "3.14"'
 
 # Each wheel pins its own dependencies to a patch series.
@@ -62,7 +62,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=["grds_ros", "grds_ros.*"]),
-    package_data={"grds_ros.environment": ["cmake/*", "loopback.xml"]},
+    package_data={"grds_ros.bootstrap": ["cmake/*", "loopback.xml"]},
     data_files=shared_files(),
     entry_points={"console_scripts": ["grds = grds_ros.cli.main:main"]},
     install_requires=[

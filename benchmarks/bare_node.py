@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from grds_ros.msg import Broadcast, Estimate, Reading, Status
-from grds_ros.nodes.wire import best_effort
+from grds_ros.ros.wire import best_effort
 
 RATE = 20
 DIAGNOSTIC_VALUES = 12

@@ -8,20 +8,23 @@ from collections import Counter
 import numpy as np
 
 from benchmarks.rounds import simulated
+from grds_ros.bootstrap.wire_size import wire_size
 from grds_ros.cli.table import table
-from grds_ros.core.readings import Factor
-from grds_ros.environment.wire_size import wire_size
-from grds_ros.protocol.supervisor import Policy
-from grds_ros.sim.forecast import HEADERS
-from grds_ros.sim.radio import Faults
-from grds_ros.sim.referee import Referee
-from grds_ros.sim.script import Event, apply, remaining, settle, simulate
-from grds_ros.sim.world import TICK, World
+from grds_ros.evaluation.forecast import HEADERS
+from grds_ros.evaluation.monitor import ConvergenceMonitor
+from grds_ros.evaluation.trials import settle, simulate
+from grds_ros.measurements.difference import Difference
+from grds_ros.sim.events import Event, apply, remaining
+from grds_ros.sim.network import Faults
+from grds_ros.sim.problem_runner import ProblemRunner
+from grds_ros.sim.runner import TICK
+from grds_ros.supervisor.supervisor import Policy
 
 GRAPHS = ("small-world", "circulant:36,1,2", "grid:8x8", "ring:20")
 LOSSES = (0.0, 0.1, 0.3, 0.5)
 SEEDS = range(3)
-OUTAGE = 200
+PAUSE = 400
+"""Ticks between a recovery and the next fault. The supervisor keeps its back-off meanwhile."""
 AGENT_TICKS = 1_000_000
 
 
@@ -48,7 +51,7 @@ def loss(graph: str) -> list[str]:
 
 def recovery() -> list[list[str]]:
     """Each fault strikes the same fleet, some time after it has recovered from the last."""
-    world = World(simulated("small-world"), Policy(), Faults(0.1), seed=0).start_all()
+    runner = ProblemRunner(simulated("small-world"), Policy(), Faults(0.1), seed=0).start_all()
     clique = tuple(map(str, range(6)))
     faults = {
         "a node is killed": [Event(0, "crash", ("0",))],
@@ -68,29 +71,29 @@ def recovery() -> list[list[str]]:
     }
     rows = []
     for name, events in faults.items():
-        for _ in range(OUTAGE):
-            world.step()
-        if world.supervisors:
-            world.supervisors[0].set_policy(world.policy)  # Each fault meets a patient supervisor.
-        for _ in range(OUTAGE):
-            world.step()
-        started = world.ticks
+        for _ in range(PAUSE):
+            runner.step()
+        started = runner.ticks
         for event in events:
-            apply(event, world)
-        solution = settle(world, Referee(remaining(world), world.policy, False, supervised=False))
-        rows.append([name, str(world.ticks - started) if solution.converged else "never"])
+            apply(event, runner)
+        solution = settle(
+            runner, ConvergenceMonitor(remaining(runner), runner.policy, False, supervised=False)
+        )
+        rows.append([name, str(runner.ticks - started) if solution.converged else "never"])
     return rows
 
 
 def traffic(size: int) -> list[str]:
     """Count what the agents really send for ten seconds, with its packet headers."""
-    world = World(simulated(f"circulant:{size},1,2"), Policy(), Faults(), seed=0).start_all()
-    while not (world.reports and world.reports[0].lockstep):
-        world.step()
+    runner = ProblemRunner(
+        simulated(f"circulant:{size},1,2"), Policy(), Faults(), seed=0
+    ).start_all()
+    while not (runner.reports and runner.reports[0].lockstep):
+        runner.step()
     sent: Counter[str] = Counter()
     for _ in range(round(10 / TICK)):
-        world.step()
-        for name, host in world.hosts.items():
+        runner.step()
+        for name, host in runner.hosts.items():
             broadcast, calls, status = host.output
             copies = len(host.listening) + len(calls)
             sent[name] += copies * (wire_size("Broadcast", broadcast._asdict()) + HEADERS)
@@ -100,17 +103,17 @@ def traffic(size: int) -> list[str]:
 
 def memory() -> list[list[str]]:
     """Two nodes, with readings that keep coming, loss, delay, and a restart now and then."""
-    world = World(simulated("line:2"), Policy(), Faults(0.2, 2), seed=0).start_all()
-    steady, other = world.problem.nodes
-    sensing, rng, rows = world.hosts[steady].agent.sensing, np.random.default_rng(0), []
+    runner = ProblemRunner(simulated("line:2"), Policy(), Faults(0.2, 2), seed=0).start_all()
+    steady, other = runner.problem.nodes
+    front_end, rng, rows = runner.hosts[steady].agent.front_end, np.random.default_rng(0), []
     for tick in range(1, AGENT_TICKS + 1):
         if tick % 10 == 0:
-            sensing.add(other, Factor(rng.normal(size=1), np.eye(1)), stamp=tick)
+            front_end.add(other, Difference(rng.normal(size=1), np.eye(1)), stamp=tick)
         if tick % 5000 == 2500:
-            world.start(other)
-        world.step()
+            runner.start(other)
+        runner.step()
         if tick % (AGENT_TICKS // 5) == 0:
             gc.collect()
-            epochs = world.hosts[steady].agent.regime.epoch
+            epochs = runner.hosts[steady].agent.regime.epoch
             rows.append([f"{tick:,}", f"{sys.getallocatedblocks():,}", str(epochs)])
     return rows

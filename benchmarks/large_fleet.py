@@ -7,7 +7,7 @@ import tempfile
 import time
 
 from benchmarks.rounds import simulated
-from grds_ros.environment.availability import why_no_ros
+from grds_ros.bootstrap.availability import why_no_ros
 
 GRAPH = "grid:10x10"
 

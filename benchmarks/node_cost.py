@@ -10,16 +10,16 @@ import statistics
 import tempfile
 from pathlib import Path
 
+from grds_ros.bootstrap.availability import why_no_ros
+from grds_ros.bootstrap.processes import run_nodes
 from grds_ros.cli.table import table
-from grds_ros.environment.availability import why_no_ros
-from grds_ros.environment.processes import run_nodes
-from grds_ros.files.fleet import Fleet, read_fleet
-from grds_ros.files.fleet_nodes import fleet_nodes
-from grds_ros.files.node_spec import NodeSpec
-from grds_ros.protocol.supervisor import Policy
+from grds_ros.config.fleet import Fleet, read_fleet
+from grds_ros.config.node_spec import NodeSpec
+from grds_ros.config.nodes import fleet_nodes
 from grds_ros.sim.fleet_problem import fleet_problem
-from grds_ros.sim.radio import Faults
-from grds_ros.sim.world import World
+from grds_ros.sim.network import Faults
+from grds_ros.sim.problem_runner import ProblemRunner
+from grds_ros.supervisor.supervisor import Policy
 
 SECONDS = 20.0
 NAMES = "abcde"
@@ -50,9 +50,9 @@ def clique(path: Path, state: str, rest: list[int]) -> Fleet:
 
 
 def bare_nodes(fleet: Fleet) -> list[NodeSpec]:
-    world = World(fleet_problem(fleet), Policy(), Faults(), seed=0).start_all()
+    runner = ProblemRunner(fleet_problem(fleet), Policy(), Faults(), seed=0).start_all()
     for _ in range(200):
-        world.step()
+        runner.step()
     return [
         NodeSpec(
             "benchmarks.bare_node",
@@ -60,16 +60,16 @@ def bare_nodes(fleet: Fleet) -> list[NodeSpec]:
             f"/bare/{name}",
             {
                 "broadcast": json.dumps(host.output.broadcast._asdict()),
-                "status": json.dumps(world.statuses[name]._asdict()),
+                "status": json.dumps(runner.statuses[name]._asdict()),
             },
         )
-        for name, host in world.hosts.items()
+        for name, host in runner.hosts.items()
     ]
 
 
 def measure(fleet: Fleet) -> list[str]:
-    from grds_ros.nodes.session import ros_session
-    from grds_ros.nodes.watcher import Watcher
+    from grds_ros.ros.process.session import ros_session
+    from grds_ros.ros.trials.watcher import Watcher
 
     specs = fleet_nodes(fleet, sensors=True) + bare_nodes(fleet)
     with run_nodes(specs, log_level="error") as processes, ros_session() as session:

@@ -13,9 +13,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from grds_ros.core.spaces import Array
+from grds_ros.geometry.spaces import Array
+from grds_ros.tuning.analysis.named import named_network
 from grds_ros.tuning.laplacian import Laplacian
-from grds_ros.tuning.named import named_network
 from grds_ros.tuning.schemes import tune
 
 RIVALS = {  # Clarabel on the stated form, and SCS on the sparse one, take minutes at n = 100.

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from grds_ros.core.space_names import space_named
-from grds_ros.files.readings import read_problem
-from grds_ros.solver.central import Central
-from grds_ros.solver.fit import Fit
+from grds_ros.geometry.names import space_named
+from grds_ros.io.readings import read_problem
+from grds_ros.solver.central.answer import Central
+from grds_ros.solver.linearization import Linearization
 from grds_ros.solver.solve import solve
 
 SEEDS = 30
@@ -24,7 +24,9 @@ def public_graphs(folder: Path) -> None:
         problem, began = read_problem(path), time.process_time()
         solution = solve(problem)
         seconds = time.process_time() - began
-        cost, best = (Fit(problem, x).cost for x in (solution.states, Central(problem).states))
+        cost, best = (
+            Linearization(problem, x).cost for x in (solution.states, Central(problem).states)
+        )
         print(
             f"{path.stem:12} {solution.converged!s:>9} {solution.rounds:6}"
             f" {cost:10.6g} {best:10.6g} {seconds:6.1f}"

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.stats import chi2
 
-from grds_ros.core.poses import PoseSpace
-from grds_ros.core.se2 import SE2
-from grds_ros.core.se3 import SE3
-from grds_ros.core.spaces import Array
+from grds_ros.geometry.poses import PoseSpace
+from grds_ros.geometry.se2 import SE2
+from grds_ros.geometry.se3 import SE3
+from grds_ros.geometry.spaces import Array
+from grds_ros.sim.network import Faults
 from grds_ros.sim.pose_trials import Cameras, Robots
-from grds_ros.sim.radio import Faults
 
 SEEDS = range(3)
 

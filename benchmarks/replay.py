@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from grds_ros.files.mrclam import Recording, RobotLog, read_recording
-from grds_ros.sim.replay import replay
-from grds_ros.sim.replay_score import score
-from grds_ros.sim.replay_stream import SETTINGS, Saw, events
+from grds_ros.evaluation.path_error import score
+from grds_ros.frontend.poses.settings import PoseSettings
+from grds_ros.io.mrclam import Recording, RobotLog, read_recording
+from grds_ros.sim.mrclam import Saw, events, replay
 
 ALL = (1, 2, 3, 4, 5)
 
@@ -27,7 +27,7 @@ def later(recording: Recording, seconds: float) -> Recording:
 
 
 def misread(recording: Recording, share: float) -> Recording:
-    """Return the recording with a share of its sightings given to a random landmark."""
+    """Return the recording with a share of its detections given to a random landmark."""
     rng, robots = np.random.default_rng(0), {}
     for robot, log in recording.robots.items():
         seen = log.sightings.copy()
@@ -44,7 +44,7 @@ def measure(
     camera: float = 1.0,
     drift: float = 1.0,
 ) -> None:
-    """Print one row. `camera` and `drift` scale the sigmas of sightings and of odometry."""
+    """Print one row. `camera` and `drift` scale the sigmas of detections and of odometry."""
     started = time.process_time()
     stream = [
         event._replace(variances=(camera**2 * event.variances[0], camera**2 * event.variances[1]))
@@ -52,13 +52,9 @@ def measure(
         else event
         for event in events(recording, seeing)
     ]
-    settings = replace(
-        SETTINGS,
-        position_drift=drift * SETTINGS.position_drift,
-        heading_drift=drift * SETTINGS.heading_drift,
-        turn_drift=drift * SETTINGS.turn_drift,
-    )
-    rms = score(recording, replay(recording, stream, settings)).rms
+    names = "position_drift", "heading_drift", "turn_drift"
+    drifts = {name: drift * getattr(PoseSettings, name) for name in names}
+    rms = score(recording, replay(recording, stream, **drifts)).rms
     seconds, robots = time.process_time() - started, ",".join(map(str, seeing))
     print(f"{case:24} {robots:10} {rms:7.3f} {seconds:7.1f}", flush=True)
 

@@ -16,14 +16,14 @@ import numpy as np
 from scipy import sparse
 
 from grds_ros.cli.table import table
-from grds_ros.core.problem import Problem
-from grds_ros.core.spaces import Array, Vector
-from grds_ros.files.readings import read_problem
-from grds_ros.solver.central import Central
+from grds_ros.geometry.spaces import Array, Vector
+from grds_ros.graph.problem import Problem
+from grds_ros.io.readings import read_problem
+from grds_ros.solver.central.answer import Central
 from grds_ros.solver.equations import block_diagonal
 from grds_ros.solver.rounds import iterate
 from grds_ros.solver.start import cold_start
-from grds_ros.tuning.named import named_network
+from grds_ros.tuning.analysis.named import named_network
 from grds_ros.tuning.names import SCHEMES
 from grds_ros.tuning.schemes import tune
 

@@ -20,7 +20,7 @@ from scipy.sparse.linalg import cg, eigsh, splu
 from benchmarks.optimal import timed
 from benchmarks.rounds import simulated
 from grds_ros.cli.table import table
-from grds_ros.core.problem import Problem
+from grds_ros.graph.problem import Problem
 from grds_ros.solver.equations import Equations
 from grds_ros.solver.rounds import iterate
 from grds_ros.solver.solve import solve

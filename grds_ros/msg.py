@@ -6,7 +6,7 @@ This module only stands in for the generated package of the same name, which rep
 import importlib
 import sys
 
-from grds_ros.environment.messages import provide_messages
+from grds_ros.bootstrap.messages import provide_messages
 
 provide_messages()
 del sys.modules[__name__]

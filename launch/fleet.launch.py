@@ -1,10 +1,10 @@
 """A whole fleet on this machine: its estimators, the supervisor and simulated sensors."""
 
-from grds_ros.files.fleet import Fleet
-from grds_ros.files.fleet_nodes import fleet_file_node, fleet_nodes, on_simulated_time
-from grds_ros.files.parameter import Parameter, Values, flag
-from grds_ros.nodes.launching import USE_SIM_TIME, description, node_actions
-from grds_ros.nodes.rviz_launching import rviz_actions
+from grds_ros.config.fleet import Fleet
+from grds_ros.config.nodes import fleet_file_node, fleet_nodes, on_simulated_time
+from grds_ros.config.parameter import Parameter, Values, flag
+from grds_ros.ros.launching.actions import USE_SIM_TIME, description, node_actions
+from grds_ros.ros.launching.rviz import rviz_actions
 from launch import Action, LaunchDescription
 
 

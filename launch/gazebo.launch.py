@@ -8,16 +8,16 @@ from launch.actions import IncludeLaunchDescription, LogInfo
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from grds_ros.core.errors import InputError
-from grds_ros.files.atomic import write_atomically
-from grds_ros.files.fleet import Fleet
-from grds_ros.files.fleet_nodes import fleet_file_node, fleet_nodes, scene_nodes
-from grds_ros.files.parameter import Parameter, Values, flag, one_of, text
-from grds_ros.nodes.launching import description, node_actions, scratch_folder
-from grds_ros.nodes.rviz_launching import rviz_actions
-from grds_ros.sim.bridge import bridge_yaml
-from grds_ros.sim.gazebo import world_sdf
-from grds_ros.sim.scene import Scene, scene_of
+from grds_ros.config.fleet import Fleet
+from grds_ros.config.nodes import fleet_file_node, fleet_nodes, scene_nodes
+from grds_ros.config.parameter import Parameter, Values, flag, one_of, text
+from grds_ros.errors import InputError
+from grds_ros.io.atomic import write_atomically
+from grds_ros.ros.launching.actions import description, node_actions, scratch_folder
+from grds_ros.ros.launching.rviz import rviz_actions
+from grds_ros.sim.scene.bridge import bridge_yaml
+from grds_ros.sim.scene.gazebo import world_sdf
+from grds_ros.sim.scene.layout import Scene, scene_of
 from launch import Action, LaunchDescription
 
 

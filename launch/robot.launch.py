@@ -1,8 +1,8 @@
 """The estimator of one robot or camera."""
 
-from grds_ros.files.fleet_nodes import fleet_nodes
-from grds_ros.files.parameter import Parameter, text
-from grds_ros.nodes.launching import fleet_description
+from grds_ros.config.nodes import fleet_nodes
+from grds_ros.config.parameter import Parameter, text
+from grds_ros.ros.launching.actions import fleet_description
 from launch import LaunchDescription
 
 

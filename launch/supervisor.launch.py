@@ -1,7 +1,7 @@
 """The supervisor of a fleet."""
 
-from grds_ros.files.fleet_nodes import fleet_nodes
-from grds_ros.nodes.launching import fleet_description
+from grds_ros.config.nodes import fleet_nodes
+from grds_ros.ros.launching.actions import fleet_description
 from launch import LaunchDescription
 
 

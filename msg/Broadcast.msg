@@ -6,7 +6,7 @@ uint64 sequence
 string space                 # scalar, vectorN, se2 or se3.
 uint64 frame                 # 0: no estimate yet. 1: the anchors'. Else its founder's boot.
 float64 frame_age            # Seconds.
-uint32 beat                  # A counter that only anchors advance.
+uint32 heartbeat             # A counter that only anchors advance.
 bool anchored
 uint32 epoch                 # The last epoch for which it took a plan.
 bool ready                   # It holds that plan, and waits for the others to have theirs.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from grds_ros.core.problem import Problem
-from grds_ros.core.readings import Anchor, Reading
-from grds_ros.protocol.supervisor import Policy
-from grds_ros.sim.radio import Faults
-from grds_ros.sim.script import remaining
-from grds_ros.sim.world import World
+from grds_ros.graph.problem import Problem
+from grds_ros.graph.readings import Anchor, Reading
+from grds_ros.sim.events import remaining
+from grds_ros.sim.network import Faults
+from grds_ros.sim.problem_runner import ProblemRunner
+from grds_ros.supervisor.supervisor import Policy
 
 
 def noisy_problem(edges, seed=0, dim=1, fixed=(), soft=(), one_way=0.0, spread=1.0, offset=0.0):
@@ -73,34 +73,36 @@ def papers_recursion(problem, q, rounds):
 
 def started(problem, faults=None, seed=0, policy=None, **settings):
     """Return a world in which every node and a supervisor run."""
-    return World(problem, policy or Policy(), faults or Faults(), seed, **settings).start_all()
+    return ProblemRunner(
+        problem, policy or Policy(), faults or Faults(), seed, **settings
+    ).start_all()
 
 
-def run(world, ticks):
+def run(runner, ticks):
     for _ in range(ticks):
-        world.step()
+        runner.step()
 
 
-def run_until(world, condition, ticks=4000, every=1):
+def run_until(runner, condition, ticks=4000, every=1):
     """Return the ticks that it took for a condition to hold, or fail."""
     for taken in range(0, ticks + 1, every):
         if condition():
             return taken
-        run(world, every)
-    raise AssertionError(f"not reached in {ticks} ticks: {world.reports}")
+        run(runner, every)
+    raise AssertionError(f"not reached in {ticks} ticks: {runner.reports}")
 
 
-def converge(world, ticks=4000, tolerance=1e-6):
+def converge(runner, ticks=4000, tolerance=1e-6):
     """Run until the fleet holds the answer of the network as it now is."""
-    left = remaining(world)
+    left = remaining(runner)
     return run_until(
-        world, lambda: distance_from_answer(left, world.estimates()) <= tolerance, ticks, every=10
+        runner, lambda: distance_from_answer(left, runner.estimates()) <= tolerance, ticks, every=10
     )
 
 
-def agents(world):
-    return {name: host.agent for name, host in world.hosts.items()}
+def agents(runner):
+    return {name: host.agent for name, host in runner.hosts.items()}
 
 
-def in_lockstep(world):
-    return all(agent.regime.lockstep for agent in agents(world).values())
+def in_lockstep(runner):
+    return all(agent.regime.lockstep for agent in agents(runner).values())

@@ -20,9 +20,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from grds_ros.bootstrap.availability import why_no_ros
 from grds_ros.cli.main import COMMANDS, VERSION, main
-from grds_ros.environment.availability import why_no_ros
-from grds_ros.files.parameters import EPOCH, ESTIMATOR, SIMULATION, SUPERVISOR
+from grds_ros.config.parameters import EPOCH, ESTIMATOR, SIMULATION, SUPERVISOR
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

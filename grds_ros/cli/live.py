@@ -5,11 +5,11 @@ import argparse
 from grds_ros.cli.main import warn
 from grds_ros.cli.options import add_problem_options, load_problem
 from grds_ros.cli.progress import progress
-from grds_ros.core.errors import InputError
-from grds_ros.core.problem import Problem
-from grds_ros.protocol.supervisor import Policy
+from grds_ros.errors import InputError
+from grds_ros.graph.problem import Problem
 from grds_ros.solver.solution import Solution
 from grds_ros.solver.solve import solve
+from grds_ros.supervisor.supervisor import Policy
 
 MAX_SIMULATED = 2000
 

@@ -11,7 +11,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from grds_ros.core.errors import InputError
+from grds_ros.errors import InputError
+from grds_ros.io.text import printable
 
 VERSION = "0.1.0"
 
@@ -71,12 +72,6 @@ def warn(message: str) -> None:
     print(f"grds: warning: {printable(message)}", file=sys.stderr)
 
 
-def printable(text: str) -> str:
-    """Return `text` with escapes for the characters that would break a line or steer a terminal."""
-    unsafe = "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
-    return re.sub(unsafe, lambda match: ascii(match[0])[1:-1], text)
-
-
 def _dispatch(argv: list[str]) -> int:
     parser = _Parser(
         prog="grds", description="Distributed state estimation from relative measurements."
@@ -88,7 +83,7 @@ def _dispatch(argv: list[str]) -> int:
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
         )
         if argv[:1] == [name]:
-            module = importlib.import_module(f"grds_ros.cli.{name}")
+            module = importlib.import_module(f"grds_ros.cli.commands.{name}")
             module.configure(command)
     try:
         args = parser.parse_args(argv or ["--help"])

@@ -3,12 +3,13 @@
 import argparse
 import os
 
-from grds_ros.core.errors import InputError
-from grds_ros.core.problem import Problem
-from grds_ros.files.atomic import check_writable
-from grds_ros.files.g2o import check_g2o_fits, named_g2o
-from grds_ros.files.readings import parse_fix, read_problem
-from grds_ros.solver.nonlinear import check_nonlinear
+from grds_ros.cli.reports.solution import Presentation
+from grds_ros.errors import InputError
+from grds_ros.graph.problem import Problem
+from grds_ros.io.atomic import check_writable
+from grds_ros.io.g2o import check_g2o_fits, named_g2o
+from grds_ros.io.readings import parse_fix, read_problem
+from grds_ros.solver.central.nonlinear import check_nonlinear
 from grds_ros.solver.solution import TOLERANCE
 from grds_ros.solver.solve import check_stopping
 from grds_ros.tuning.names import SCHEMES
@@ -69,3 +70,8 @@ def check_output(path: str | None, *others: str | None) -> None:
     for other in others:
         if other is not None and os.path.realpath(path) == os.path.realpath(other):
             raise InputError(f"{path}: writing it would replace {other}: choose another name")
+
+
+def presentation(args: argparse.Namespace) -> Presentation:
+    """Return how the shared options ask for a solution to be shown."""
+    return Presentation(args.json, args.tolerance, args.scheme, args.file, args.output)

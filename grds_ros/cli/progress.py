@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from grds_ros.cli.main import printable
+from grds_ros.io.text import printable
 
 INTERVAL = 0.25
 """Seconds between redraws. Work that is over sooner shows nothing."""

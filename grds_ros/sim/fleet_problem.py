@@ -6,20 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grds_ros.core.errors import InputError
-from grds_ros.core.problem import Problem, neighbour_counts
-from grds_ros.core.readings import Reading
-from grds_ros.core.spaces import Array
-from grds_ros.files.fleet import Fleet, Member
-from grds_ros.files.names import token
-from grds_ros.files.parameter import Values, with_defaults
-from grds_ros.files.parameters import ESTIMATOR, SIMULATION, SUPERVISOR, anchor_of
-from grds_ros.protocol.checks import check_id
-from grds_ros.protocol.held_readings import MAX_WINDOW
-from grds_ros.protocol.messages import MAX_NEIGHBOURS
-from grds_ros.protocol.poses.settings import MAX_WINDOW as MAX_POSE_WINDOW
-from grds_ros.sim.scene import scene_of
-from grds_ros.sim.scene_problem import scene_problem
+from grds_ros.config.fleet import Fleet, Member
+from grds_ros.config.names import token
+from grds_ros.config.parameter import Values, with_defaults
+from grds_ros.config.parameters import ESTIMATOR, SIMULATION, SUPERVISOR, anchor_of
+from grds_ros.errors import InputError
+from grds_ros.frontend.averaging import MAX_WINDOW
+from grds_ros.frontend.poses.settings import MAX_WINDOW as MAX_POSE_WINDOW
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.ids import MAX_NEIGHBOURS, check_id
+from grds_ros.graph.problem import Problem, neighbour_counts
+from grds_ros.graph.readings import Reading
+from grds_ros.sim.scene.layout import scene_of
+from grds_ros.sim.scene.problem import scene_problem
 
 
 def true_states(fleet: Fleet) -> dict[str, Array]:

@@ -6,9 +6,9 @@ Unknowns are flat: axis a of node i is number i·dim + a.
 import numpy as np
 from scipy import sparse
 
-from grds_ros.core.problem import Problem
-from grds_ros.core.spaces import Array, Indices, Mask
-from grds_ros.tuning.parts import label_parts
+from grds_ros.geometry.spaces import Array, Indices, Mask
+from grds_ros.graph.problem import Problem
+from grds_ros.tuning.components import label_components
 
 
 class Equations:
@@ -32,13 +32,16 @@ class Equations:
         """Return z − Bx."""
         return self.observed - self.design @ x
 
-    def pull(self, x: Array) -> Array:
-        """Return BᵀW(z − Bx). Differences come first, so large coordinates cost no accuracy."""
+    def gradient(self, x: Array) -> Array:
+        """Return BᵀW(z − Bx), the downhill gradient of half the cost.
+
+        Differences come first, so large coordinates cost no accuracy.
+        """
         return self.design.T @ (self.weights @ self.residuals(x))
 
 
 class Offsets:
-    """The common offsets that no anchor holds: one for each axis of each unanchored part.
+    """The common offsets that no anchor holds: one for each axis of each unanchored component.
 
     A reading joins two nodes only on the axes that it measures.
     """
@@ -46,7 +49,7 @@ class Offsets:
     def __init__(self, problem: Problem) -> None:
         dim = problem.space.dim
         edge, axis = np.nonzero(np.einsum("kii->ki", problem.information))
-        count, labels = label_parts(
+        count, labels = label_components(
             len(problem.nodes) * dim, problem.edges[edge] * dim + axis[:, None]
         )
         held = problem.fixed[:, None] | (np.einsum("kii->ki", problem.priors) > 0)

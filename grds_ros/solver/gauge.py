@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from grds_ros.core.problem import Problem
-from grds_ros.core.spaces import Array
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.problem import Problem
 from grds_ros.solver.equations import Offsets
-from grds_ros.tuning.parts import label_parts
+from grds_ros.tuning.components import label_components
 
 
 class MeanGauge:
@@ -17,7 +17,7 @@ class MeanGauge:
         self.offsets = Offsets(problem)
 
     def align(self, states: Array) -> Array:
-        """Return `states`, with each unanchored part moved to a mean of zero."""
+        """Return `states`, with each unanchored component moved to a mean of zero."""
         return self.offsets.remove(self.offsets.remove(states.ravel())).reshape(states.shape)
 
     def distance(self, states: Array, answer: Array) -> float:
@@ -29,7 +29,7 @@ class FirstPoseGauge:
     """Poses with no anchor have their first at the origin, or where its vertex line puts it."""
 
     def __init__(self, problem: Problem) -> None:
-        count, labels = label_parts(len(problem.nodes), problem.edges)
+        count, labels = label_components(len(problem.nodes), problem.edges)
         loose = np.bincount(labels[problem.anchored], minlength=count) == 0
         self._space = problem.space
         self._nodes = np.flatnonzero(loose[labels])
@@ -37,7 +37,7 @@ class FirstPoseGauge:
         self._places = problem.known[self._firsts]
 
     def align(self, states: Array) -> Array:
-        """Return `states`, with each unanchored part moved rigidly to put its first in place."""
+        """Return `states`, with each unanchored component moved to put its first in place."""
         space, aligned = self._space, states.copy()
         relative = space.between(states[self._firsts], states[self._nodes])
         aligned[self._nodes] = space.compose(self._places, relative)

@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from grds_ros.core.poses import PoseSpace
-from grds_ros.core.spaces import Array
-from grds_ros.core.update import update
-from grds_ros.solver.fit import Fit
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.update import update
+from grds_ros.solver.linearization import Linearization
 from grds_ros.tuning.schemes import Tuning, tune
 
 SAFE_GAIN = 0.2
@@ -27,32 +26,33 @@ _ROUNDS_A_CHECK = 10
 _BRAKE = 0.8
 
 
-def tune_at(fit: Fit, scheme: str, seed: int) -> Tuning:
+def tune_at(fit: Linearization, scheme: str, seed: int) -> Tuning:
     """Return the gains for the weights that hold at these states."""
     return tune(fit.weighted.network(fit.states), scheme, seed=seed, exact_weights=False)
 
 
-def iterate_nonlinear(start: Fit, scheme: str, seed: int) -> Iterator[Array]:
+def iterate_nonlinear(start: Linearization, scheme: str, seed: int) -> Iterator[Array]:
     """Yield the states after 0, 1, … rounds.
 
     They are worked on near the origin, so that large coordinates do not swallow small steps.
     """
     problem = start.problem
-    offset = start.states[0].copy()
-    if isinstance(problem.space, PoseSpace):
-        offset[problem.space.axes :] = 0.0
-    near = Fit(replace(problem, known=problem.known - offset), start.states - offset, start.robust)
+    space, first = problem.space, start.states[0]
+    offset = first if space.linear else space.origin_at(first) - space.identity()
+    near = Linearization(
+        replace(problem, known=problem.known - offset), start.states - offset, start.robust
+    )
     yield start.states
     for fit in _rounds(near, scheme, seed):
         yield np.where(problem.fixed[:, None], start.states, fit.states + offset)
 
 
-def _rounds(fit: Fit, scheme: str, seed: int) -> Iterator[Fit]:
+def _rounds(fit: Linearization, scheme: str, seed: int) -> Iterator[Linearization]:
     """Take safe rounds until rotations settle, and then epochs of tuned ones."""
     space = fit.problem.space
     for _ in range(MAX_SAFE_ROUNDS):
         steps = fit.local_steps()
-        if _turn(fit, steps) <= SETTLED_TURN:
+        if space.turn(steps).max() <= SETTLED_TURN:
             break
         fit = replace(fit, states=update(space, fit.states, fit.states, steps, SAFE_GAIN, (1, 0)))
         yield fit
@@ -65,8 +65,8 @@ def _rounds(fit: Fit, scheme: str, seed: int) -> Iterator[Fit]:
 
 
 def _epoch(
-    first: Fit, tuned: Fit, tuning: Tuning, brake: float
-) -> Generator[Fit, None, tuple[Fit, bool]]:
+    first: Linearization, tuned: Linearization, tuning: Tuning, brake: float
+) -> Generator[Linearization, None, tuple[Linearization, bool]]:
     """Yield rounds until the gains are stale or the cost rises. Return the last, and if it rose.
 
     A cost that rises has more curvature than Gauss-Newton knows of, as large residuals bring.
@@ -90,14 +90,7 @@ def _epoch(
             best = fit
 
 
-def _turn(fit: Fit, steps: Array) -> float:
-    """Return the largest angle in some steps."""
+def _stale(tuned: Linearization, fit: Linearization) -> bool:
     space = fit.problem.space
-    if not isinstance(space, PoseSpace):
-        return 0.0
-    return float(np.linalg.norm(steps[:, space.axes :], axis=1).max())
-
-
-def _stale(tuned: Fit, fit: Fit) -> bool:
-    turn = _turn(fit, fit.problem.space.local(tuned.states, fit.states))
-    return turn > STALE_TURN or np.abs(fit.weights - tuned.weights).max() > STALE_WEIGHT
+    turn = space.turn(space.local(tuned.states, fit.states)).max()
+    return bool(turn > STALE_TURN or np.abs(fit.weights - tuned.weights).max() > STALE_WEIGHT)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from grds_ros.core.errors import InputError
-from grds_ros.core.problem import Problem
-from grds_ros.core.spaces import Array
-from grds_ros.solver.central import Central
-from grds_ros.solver.linear import LinearSolver, Unsolvable
+from grds_ros.errors import InputError
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.problem import Problem
+from grds_ros.solver.central.answer import Central
+from grds_ros.solver.central.linear import LinearSolver, Unsolvable
 
 MAX_UNKNOWNS = 20_000
 CRITICAL = 3.29
@@ -37,7 +37,7 @@ class Quality:
     """What follows from the stated covariances. Nothing is scaled by the residuals."""
 
     sigmas: Array
-    """(n, dim), zero for a fixed node. With no anchor, they are about the part's mean."""
+    """(n, dim), zero for a fixed node. With no anchor, they are about the component's mean."""
     blunders: tuple[Blunder, ...]
     """In the order in which they were found."""
 
@@ -62,7 +62,7 @@ def assess(problem: Problem) -> Quality:
     equations, offsets = central.equations, central.offsets
     weighted = (equations.weights @ equations.design).tocsr()
     variances, explained = covariance.diagonals(weighted)
-    # Different offsets of one part may be correlated, but each unknown has only its own mean.
+    # Different offsets of one component may be correlated, but each unknown has only its own mean.
     for means in (offsets.means[k].toarray().ravel() for k in range(len(offsets.pivots))):
         with_mean = covariance.times(means)
         variances += (means > 0) * (means @ with_mean - 2 * with_mean)

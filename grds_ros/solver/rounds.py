@@ -5,9 +5,10 @@ from itertools import count, cycle
 
 import numpy as np
 
-from grds_ros.core.network import Network
-from grds_ros.core.spaces import Array, Vector
-from grds_ros.core.update import pseudo_inverse, update
+from grds_ros.geometry.linalg import pseudo_inverse
+from grds_ros.geometry.spaces import Array, Vector
+from grds_ros.graph.network import Network
+from grds_ros.graph.update import update
 from grds_ros.solver.equations import Equations, block_diagonal
 from grds_ros.tuning.schemes import Tuning
 
@@ -36,6 +37,6 @@ def iterate(
         if k % _ROUNDS_A_BASE == 0:
             shift, base = states - base, states
             move, before = move - shift, before - shift
-            base_step = inverse @ equations.pull(base.ravel())
+            base_step = inverse @ equations.gradient(base.ravel())
         step = (base_step - coupling @ move.ravel()).reshape(move.shape)
         move, before = update(space, move, before, step, q, tuning.schedule.at(k)), move

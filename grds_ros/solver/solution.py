@@ -4,18 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from grds_ros.core.problem import Problem
-from grds_ros.core.spaces import Array
-from grds_ros.solver.central import Central
-from grds_ros.solver.fit import Fit
-from grds_ros.solver.nonlinear import advice
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.problem import Problem
+from grds_ros.solver.central.answer import Central
+from grds_ros.solver.central.nonlinear import advice
+from grds_ros.solver.linearization import Linearization
 
 TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The estimates of a problem's nodes. See `Central.centred` for a part with no anchor."""
+    """The estimates of a problem's nodes. See `Central.centred` for a component with no anchor."""
 
     problem: Problem = field(repr=False)
     states: Array = field(repr=False)
@@ -23,7 +23,7 @@ class Solution:
     rounds: int
     converged: bool
     rate: float
-    """The predicted contraction of the error a round, in the slowest part."""
+    """The predicted contraction of the error a round, in the slowest component."""
     scheme: str
     distance: float
     """The largest distance of a node from the least-squares answer."""
@@ -56,17 +56,17 @@ def judge(
     `reason` is given only if they prove not to have converged.
     """
     distance = central.distance(states)
-    if math.isinf(central.doubt) and not central.quadratic:
+    if math.isinf(central.error_bound) and not central.quadratic:
         reason = f"even a central solver finds no clear minimum: {advice(central.robust)}"
-    elif math.isinf(central.doubt):
+    elif math.isinf(central.error_bound):
         reason = (
             "the weights are too unequal for the answer to be found in double precision:"
             " check the smallest and the largest sigma"
         )
-    elif central.doubt > tolerance:
+    elif central.error_bound > tolerance:
         reason = (
             f"the tolerance {tolerance:g} is below the rounding of these numbers,"
-            f" which is {central.doubt:.1e}"
+            f" which is {central.error_bound:.1e}"
         )
     elif distance <= tolerance:
         reason = None
@@ -74,7 +74,7 @@ def judge(
         reason = f"an estimate is still further from the answer than the tolerance {tolerance:g}"
     problem, centred, rejected = central.problem, central.centred(states), None
     if central.robust:
-        rejected = Fit(problem, centred, robust=True).rejected.nonzero()[0].tolist()
+        rejected = Linearization(problem, centred, robust=True).rejected.nonzero()[0].tolist()
     return Solution(
         problem, centred, rounds, reason is None, rate, scheme, distance, reason, errors, rejected
     )

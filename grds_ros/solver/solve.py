@@ -6,19 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grds_ros.core.errors import InputError
-from grds_ros.core.problem import Problem
-from grds_ros.core.spaces import Array
-from grds_ros.solver.central import Central
+from grds_ros.errors import InputError
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.problem import Problem
+from grds_ros.solver.central.answer import Central
+from grds_ros.solver.central.nonlinear import (
+    check_nonlinear,
+    component_problem,
+    components_of,
+    reconsider,
+)
 from grds_ros.solver.equations import Equations
-from grds_ros.solver.fit import Fit
 from grds_ros.solver.gauge import gauge_of
-from grds_ros.solver.nonlinear import check_nonlinear, part_of, parts_of, reconsider
+from grds_ros.solver.linearization import Linearization
 from grds_ros.solver.nonlinear_rounds import iterate_nonlinear, tune_at
 from grds_ros.solver.rounds import iterate
 from grds_ros.solver.solution import TOLERANCE, Solution, judge
 from grds_ros.solver.start import cold_start
-from grds_ros.tuning.parts import Part
+from grds_ros.tuning.components import Component
 from grds_ros.tuning.schemes import Tuning, tune
 
 MAX_ROUNDS = 1_000_000
@@ -38,7 +43,7 @@ Progress = Callable[[int, float], None]
 
 @dataclass(frozen=True)
 class _Rounds:
-    """The rounds of one connected part."""
+    """The rounds of one connected component."""
 
     tuning: Tuning
     states: Iterator[Array]
@@ -72,7 +77,7 @@ def solve(
 ) -> Solution:
     """Iterate until every node is within `tolerance` of the least-squares answer.
 
-    Each connected part is tuned by itself. With `cold`, free nodes start at zero. With `rounds`,
+    Each component is tuned by itself. With `cold`, free nodes start at zero. With `rounds`,
     exactly that many are taken. `seed` serves the schemes `random` and `greedy`. With `robust`,
     the answer is that of the Cauchy loss.
     """
@@ -80,14 +85,16 @@ def solve(
     check_nonlinear(problem, scheme, cold, robust)
     central = Central(problem, robust)
     states = cold_start(problem) if cold else central.start.copy()
-    goal = max(tolerance - central.doubt, central.doubt)
+    goal = max(tolerance - central.error_bound, central.error_bound)
     if math.isinf(goal) and not central.quadratic:
         goal = tolerance  # There is no verdict to be had, but rounds still improve the start.
     outcomes = []
-    for part in parts_of(problem):
-        run = _rounds(central, part, states[part.indices], scheme, seed, repeat=rounds is None)
+    for component in components_of(problem):
+        run = _rounds(
+            central, component, states[component.indices], scheme, seed, repeat=rounds is None
+        )
         outcomes.append(_run(run, goal, rounds, progress))
-        states[part.indices] = outcomes[-1].states
+        states[component.indices] = outcomes[-1].states
     reason = next((outcome.reason for outcome in outcomes if outcome.reason), None)
     if not central.quadratic and central.distance(states) > goal:
         central.states, caught = reconsider(problem, central.states, states, robust)
@@ -118,25 +125,25 @@ def check_stopping(tolerance: float, rounds: int | None) -> None:
 
 
 def _rounds(
-    central: Central, part: Part, start: Array, scheme: str, seed: int, repeat: bool
+    central: Central, component: Component, start: Array, scheme: str, seed: int, repeat: bool
 ) -> _Rounds:
-    whole = len(part.indices) == len(central.problem.nodes)
-    problem = central.problem if whole else part_of(central.problem, part)
-    gauge, answer = gauge_of(problem), central.states[part.indices]
+    whole = len(component.indices) == len(central.problem.nodes)
+    problem = central.problem if whole else component_problem(central.problem, component)
+    gauge, answer = gauge_of(problem), central.states[component.indices]
     period = 0
     if central.quadratic:
-        tuning = tune(part.network, scheme, seed=seed)
+        tuning = tune(component.network, scheme, seed=seed)
         equations = central.equations if whole else Equations(problem)
         # Very unequal weights blur the eigenvalues, and one pass of a matched schedule falls short.
         if repeat and tuning.scheme == "matched":
             period = len(tuning.schedule.a)
-        states = iterate(part.network, equations, tuning, start, period)
+        states = iterate(component.network, equations, tuning, start, period)
         most, trial = min(MAX_ROUNDS, MAX_WORK // max(equations.normal.nnz, 1)), _TRIAL_ROUNDS
     else:
         # This tuning only predicts. The rounds tune themselves, knowing nothing of the answer.
-        tuning = tune_at(Fit(problem, answer, central.robust), scheme, seed)
-        states = iterate_nonlinear(Fit(problem, start, central.robust), scheme, seed)
-        work = MAX_NONLINEAR_WORK if central.doubt < math.inf else 0
+        tuning = tune_at(Linearization(problem, answer, central.robust), scheme, seed)
+        states = iterate_nonlinear(Linearization(problem, start, central.robust), scheme, seed)
+        work = MAX_NONLINEAR_WORK if central.error_bound < math.inf else 0
         most, trial = work // (len(problem.edges) + 200), _TRIAL_ROUNDS // 5
     return _Rounds(tuning, states, lambda x: gauge.distance(x, answer), most, trial, period)
 

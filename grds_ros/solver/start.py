@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from grds_ros.core.problem import Problem
-from grds_ros.core.spaces import Array
-from grds_ros.tuning.parts import label_parts
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.problem import Problem
+from grds_ros.tuning.components import label_components
 
 
 def cold_start(problem: Problem) -> Array:
@@ -17,10 +17,10 @@ def cold_start(problem: Problem) -> Array:
 def warm_start(problem: Problem) -> Array:
     """Return states that spread from the anchors: each is a neighbour's, composed with a reading.
 
-    A part with no anchor spreads from its first node.
+    A component with no anchor spreads from its first node.
     """
     space, n = problem.space, len(problem.nodes)
-    count, labels = label_parts(n, problem.edges)
+    count, labels = label_components(n, problem.edges)
     roots = problem.anchored
     firsts = np.unique(labels, return_index=True)[1]
     roots[firsts[np.bincount(labels[roots], minlength=count) == 0]] = True

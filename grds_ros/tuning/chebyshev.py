@@ -2,7 +2,7 @@
 
 import math
 
-from grds_ros.core.update import MAX_SCHEDULE, Schedule
+from grds_ros.graph.update import MAX_SCHEDULE, Schedule
 
 SETTLED = 1e-4
 """The finite part ends when ω_k has covered all but this share of its way to the steady ω."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from grds_ros.core.spaces import Array
+from grds_ros.geometry.spaces import Array
 from grds_ros.tuning.laplacian import Ends, Laplacian
 
 GREEDY_TRIALS = 3000

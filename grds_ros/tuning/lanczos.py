@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.blas import daxpy
 
-from grds_ros.core.spaces import Array
+from grds_ros.geometry.spaces import Array
 
 MAX_STEPS = 50_000
 MAX_WORK = 10**10

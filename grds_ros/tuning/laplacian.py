@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from grds_ros.core.network import Network
-from grds_ros.core.spaces import Array, Indices, Mask
+from grds_ros.geometry.spaces import Array, Indices, Mask
+from grds_ros.graph.network import Network
 from grds_ros.tuning.lanczos import spectrum_bounds
 
 DENSE_NODES = 500

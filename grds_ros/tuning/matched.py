@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grds_ros.core.spaces import Array, Indices, Mask
-from grds_ros.core.update import MAX_SCHEDULE, Schedule
+from grds_ros.geometry.spaces import Array, Indices, Mask
+from grds_ros.graph.update import MAX_SCHEDULE, Schedule
 
 WIDE, NARROW = 1e-6, 1e-10
 """Relative half-widths of the intervals. Narrow ones save rounds, and amplify rounding more."""

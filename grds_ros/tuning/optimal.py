@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from grds_ros.core.spaces import Array
+from grds_ros.geometry.spaces import Array
 from grds_ros.tuning.gains import Gains, eta
 from grds_ros.tuning.laplacian import Laplacian
 

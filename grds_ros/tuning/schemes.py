@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grds_ros.core.errors import InputError
-from grds_ros.core.network import Network
-from grds_ros.core.spaces import Array
-from grds_ros.core.update import Schedule
+from grds_ros.errors import InputError
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.network import Network
+from grds_ros.graph.update import Schedule
 from grds_ros.tuning import gains
 from grds_ros.tuning.chebyshev import accelerated, chebyshev, steady_omega
 from grds_ros.tuning.gains import Gains

@@ -8,11 +8,11 @@ import sys
 import pytest
 from reference_fleets import distance_from_answer, run_until, started
 
+from grds_ros.bootstrap.share import share_folder
 from grds_ros.cli.main import main
-from grds_ros.environment.share import share_folder
-from grds_ros.files.fleet import read_fleet
-from grds_ros.protocol.supervisor import Policy
+from grds_ros.config.fleet import read_fleet
 from grds_ros.sim.fleet_problem import fleet_problem
+from grds_ros.supervisor.supervisor import Policy
 
 PAIR = "nodes: {a: {anchor: 0}, b: {sees: [a]}}"
 
@@ -32,7 +32,7 @@ def check(tmp_path, capsys):
 
 def test_what_init_writes_passes_check_and_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("grds_ros.cli.demo.why_no_ros", lambda: "No ROS")
+    monkeypatch.setattr("grds_ros.cli.commands.demo.why_no_ros", lambda: "No ROS")
     assert main(["init"]) == main(["check", "fleet.yaml"]) == 0
     out, err = capsys.readouterr()
     assert "fleet.yaml is valid: 4 nodes" in out and "kB/s" in out and "rounds" in out and not err
@@ -74,10 +74,10 @@ def test_real_agents_take_about_the_predicted_rounds(scheme, check, tmp_path):
     line = ", ".join(f"n{k}: {{sees: [n{k - 1}], truth: {k}}}" for k in range(1, 5))
     document = check(f"supervisor: {{scheme: {scheme}}}\nnodes: {{n0: {{anchor: 0}}, {line}}}")
     problem = fleet_problem(read_fleet(tmp_path / "f.yaml"))
-    world = started(problem, policy=Policy(scheme, cold=True), wait_for_epoch=True)
-    regime = world.hosts["n4"].agent.regime
-    run_until(world, lambda: regime.lockstep and regime.lockstep.round > 1)
-    run_until(world, lambda: distance_from_answer(problem, world.estimates()) < 4e-6)
+    runner = started(problem, policy=Policy(scheme, cold=True), wait_for_epoch=True)
+    regime = runner.hosts["n4"].agent.regime
+    run_until(runner, lambda: regime.lockstep and regime.lockstep.round > 1)
+    run_until(runner, lambda: distance_from_answer(problem, runner.estimates()) < 4e-6)
     assert regime.lockstep.checked_round == pytest.approx(document["rounds"], rel=0.1, abs=1)
     assert document["seconds"] == document["rounds"] / 20
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from grds_ros.cli import demo, plot
+from grds_ros.cli.commands import demo
 from grds_ros.cli.main import main
+from grds_ros.viz.plots import graph as plot
 
 ROBOT = """\
 version: 1

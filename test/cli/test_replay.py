@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from grds_ros.cli.main import main
-from grds_ros.sim.replay_score import position_errors
-from grds_ros.sim.replay_stream import HALF_VIEW, dead_reckoning
+from grds_ros.evaluation.path_error import position_errors
+from grds_ros.sim.mrclam import HALF_VIEW, dead_reckoning
 
 START, DURATION = 1.3e9, 60
 LANDMARKS = {4: (4.0, 0.5), 5: (-3.0, 3.0), 6: (0.0, -4.0), 7: (3.0, 4.0), 8: (-4.0, -2.0)}

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from grds_ros.cli import demo
+from grds_ros.cli.commands import demo
 from grds_ros.cli.main import main
 
 SQUARE = "from,to,value\na,b,1\nb,c,1\nc,d,1\nd,a,-7\n"

@@ -7,13 +7,13 @@ import pytest
 from scipy.optimize import least_squares
 
 from grds_ros.cli.main import main
-from grds_ros.core.se2 import SE2
-from grds_ros.files.readings import parse_fix, read_problem
-from grds_ros.protocol.supervisor import Policy
-from grds_ros.sim.radio import Faults
-from grds_ros.sim.referee import Referee
-from grds_ros.sim.script import settle
-from grds_ros.sim.world import World
+from grds_ros.evaluation.monitor import ConvergenceMonitor
+from grds_ros.evaluation.trials import settle
+from grds_ros.geometry.se2 import SE2
+from grds_ros.io.readings import parse_fix, read_problem
+from grds_ros.sim.network import Faults
+from grds_ros.sim.problem_runner import ProblemRunner
+from grds_ros.supervisor.supervisor import Policy
 
 EDGES = [
     (0, 1, 1.0, 0.1, 1.5),
@@ -53,10 +53,10 @@ def test_the_supervisors_gains_apply_as_well_far_from_the_origin(data):
     graph, ticks = read_problem(data / "g2o" / "tinyGrid3D.g2o", None), []
     for position in "0,0,0", "4000000,500000,4800000":
         problem = graph.with_anchors([parse_fix(f"0={position},.5,.5,.5,.5", graph.nodes)], str)
-        world = World(problem, Policy(), Faults(), 0).start_all()
-        assert settle(world, Referee(problem, Policy(), lockstep_only=False)).converged
-        assert all(host.agent.regime.lockstep for host in world.hosts.values())
-        ticks.append(world.ticks)
+        runner = ProblemRunner(problem, Policy(), Faults(), 0).start_all()
+        assert settle(runner, ConvergenceMonitor(problem, Policy(), lockstep_only=False)).converged
+        assert all(host.agent.regime.lockstep for host in runner.hosts.values())
+        ticks.append(runner.ticks)
     assert ticks[1] < 1.1 * ticks[0] < 600
 
 

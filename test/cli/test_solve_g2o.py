@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from grds_ros.cli.main import main
-from grds_ros.files.readings import read_problem
+from grds_ros.io.readings import read_problem
 
 HALF = np.pi / 2
 SQUARE = "".join(f"EDGE_SE2 {k} {(k + 1) % 4} 2 0 {HALF} 100 0 0 100 0 100\n" for k in range(4))

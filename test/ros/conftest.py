@@ -12,9 +12,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from grds_ros.environment.availability import wheels_exist, why_no_ros
-from grds_ros.environment.isolation import private_domain
-from grds_ros.environment.messages import provide_messages
+from grds_ros.bootstrap.availability import wheels_exist, why_no_ros
+from grds_ros.bootstrap.isolation import private_domain
+from grds_ros.bootstrap.messages import provide_messages
 
 CLONE_NEWNET = 0x40000000
 SIOCSIFFLAGS = 0x8914
@@ -87,8 +87,8 @@ def private_network(tmp_path_factory):
 
 @pytest.fixture
 def session():
-    """A `grds_ros.nodes.session.Session` in an empty domain, which child processes join too."""
-    from grds_ros.nodes.session import ros_session
+    """A `Session` in an empty domain, which child processes join too."""
+    from grds_ros.ros.process.session import ros_session
 
     with private_domain(), ros_session() as opened:
         yield opened

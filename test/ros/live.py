@@ -24,7 +24,7 @@ class Bench:
 
     def start(self, executable, namespace, **parameters):
         overrides = [Parameter(name, value=value) for name, value in parameters.items()]
-        create = importlib.import_module(f"grds_ros.nodes.{executable}").create
+        create = importlib.import_module(f"grds_ros.ros.nodes.{executable}").create
         return self.session.add(create, namespace=namespace, parameter_overrides=overrides)
 
     def estimator(self, name, **parameters):

@@ -42,7 +42,7 @@ def shell(script, prefix=()):
 
 def without_launch(spec):
     """Return the command that runs one node of a fleet's list."""
-    return [sys.executable, "-m", "grds_ros.nodes.launched_group", json.dumps(vars(spec))]
+    return [sys.executable, "-m", "grds_ros.ros.process.launched_group", json.dumps(vars(spec))]
 
 
 def children(pid):

@@ -9,12 +9,12 @@ from namespaces import plain_environment
 from rclpy.node import Node
 from reference_fleets import distance_from_answer
 
-from grds_ros.core.problem import Problem
+from grds_ros.graph.problem import Problem
 from grds_ros.msg import Estimate
-from grds_ros.nodes.sensor_topics import SensorTopics
-from grds_ros.nodes.session import ros_session
-from grds_ros.nodes.watcher import Watcher
-from grds_ros.nodes.wire import best_effort
+from grds_ros.ros.process.session import ros_session
+from grds_ros.ros.trials.sensor_topics import SensorTopics
+from grds_ros.ros.trials.watcher import Watcher
+from grds_ros.ros.wire import best_effort
 
 DEADLINE = 180
 

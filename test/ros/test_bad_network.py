@@ -10,9 +10,9 @@ from namespaces import Network, skip_unless_possible, without_launch
 from observer import observing
 from reference_fleets import noisy_problem
 
-from grds_ros.core.problem import Problem
-from grds_ros.files.fleet import read_fleet
-from grds_ros.files.fleet_nodes import fleet_nodes
+from grds_ros.config.fleet import read_fleet
+from grds_ros.config.nodes import fleet_nodes
+from grds_ros.graph.problem import Problem
 
 OWN_PROCESS = True
 EDGES = ["ab", "bc", "cd", "da", "bd"]

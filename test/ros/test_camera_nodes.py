@@ -195,16 +195,20 @@ def test_a_wrong_detection_is_rejected_and_named(rig):
 @pytest.mark.parametrize(
     ("state", "unwanted"),
     [
-        ("scalar", "tf2_msgs.msg nav_msgs grds_ros.nodes.poses grds_ros.protocol.poses.sensing"),
+        (
+            "scalar",
+            "tf2_msgs.msg nav_msgs grds_ros.frontend.poses.front_end",
+        ),
         ("se3", "scipy networkx matplotlib"),
     ],
 )
 def test_a_node_loads_only_what_its_state_needs(state, unwanted):
     code = (
-        "import sys; from grds_ros.nodes import estimator, session\n"
+        "import sys; from grds_ros.ros.nodes import estimator\n"
+        "from grds_ros.ros.process import session\n"
         f"with session.ros_session(['--ros-args', '-p', 'state:={state}']) as opened:\n"
         "    print(opened.add(estimator.create).agent.settings.space.name, *sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert {state, "grds_ros.protocol.agent"} <= set(loaded)
+    assert {state, "grds_ros.agent.agent"} <= set(loaded)
     assert not set(unwanted.split()) & set(loaded)

@@ -11,13 +11,13 @@ import pytest
 from namespaces import Network, children, skip_unless_possible, without_launch
 from observer import observing
 
-from grds_ros.environment.share import share_folder
-from grds_ros.files.fleet import read_fleet
-from grds_ros.files.fleet_nodes import fleet_nodes
-from grds_ros.files.saved_state import read_state
+from grds_ros.bootstrap.share import share_folder
+from grds_ros.config.fleet import read_fleet
+from grds_ros.config.nodes import fleet_nodes
+from grds_ros.evaluation.forecast import forecast_traffic
+from grds_ros.evaluation.links import expected_links
+from grds_ros.io.saved_state import read_state
 from grds_ros.sim.fleet_problem import fleet_problem
-from grds_ros.sim.forecast import forecast_traffic
-from grds_ros.sim.links import expected_links
 
 OWN_PROCESS = True
 CONFIG = share_folder("config")

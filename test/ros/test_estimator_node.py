@@ -13,11 +13,11 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from grds_ros.core.errors import InputError
-from grds_ros.files.parameters import EPOCH, ESTIMATOR
+from grds_ros.config.parameters import EPOCH, ESTIMATOR
+from grds_ros.errors import InputError
 from grds_ros.msg import Broadcast, Estimate
-from grds_ros.nodes import peer_topics
-from grds_ros.nodes.session import ros_session
+from grds_ros.ros.estimator import peer_topics
+from grds_ros.ros.process.session import ros_session
 
 
 def test_one_way_readings_of_either_reliability_reach_the_answer_with_no_supervisor(bench):
@@ -184,6 +184,6 @@ def test_simulated_time_may_pause_and_loop(bench):
 
 
 def test_the_estimator_loads_none_of_the_heavy_libraries():
-    code = "import sys, grds_ros.nodes.estimator; print(*sys.modules)"
+    code = "import sys, grds_ros.ros.nodes.estimator; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in loaded and not {"scipy", "networkx", "matplotlib"} & set(loaded)

@@ -10,11 +10,11 @@ import yaml
 from test_launch_files import launched, pytestmark  # noqa: F401 - It skips these tests too.
 from visualization_msgs.msg import MarkerArray
 
-from grds_ros.environment.share import share_folder
-from grds_ros.files.fleet import read_fleet
-from grds_ros.sim.bridge import bridge_yaml
-from grds_ros.sim.gazebo import world_sdf
-from grds_ros.sim.scene import scene_of
+from grds_ros.bootstrap.share import share_folder
+from grds_ros.config.fleet import read_fleet
+from grds_ros.sim.scene.bridge import bridge_yaml
+from grds_ros.sim.scene.gazebo import world_sdf
+from grds_ros.sim.scene.layout import scene_of
 
 FLEET = """\
 version: 1

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from grds_ros.environment.share import share_folder
+from grds_ros.bootstrap.share import share_folder
 
 
 @pytest.mark.parametrize(

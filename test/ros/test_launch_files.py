@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from grds_ros.environment.share import share_folder
+from grds_ros.bootstrap.share import share_folder
 from grds_ros.msg import FleetStatus
 
 pytest.importorskip("launch_ros")

@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from grds_ros.environment.availability import SetupError
-from grds_ros.environment.message_build import MessagePackage
-from grds_ros.environment.messages import cached_build
+from grds_ros.bootstrap.availability import SetupError
+from grds_ros.bootstrap.message_build import MessagePackage
+from grds_ros.bootstrap.messages import cached_build
 
 
 @pytest.fixture

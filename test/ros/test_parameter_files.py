@@ -10,7 +10,7 @@ import pytest
 ESTIMATOR = [
     sys.executable,
     "-c",
-    "from grds_ros.nodes.estimator import main; main()",
+    "from grds_ros.ros.nodes.estimator import main; main()",
     "--ros-args",
 ]
 

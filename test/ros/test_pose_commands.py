@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from grds_ros.files.readings import read_problem
-from grds_ros.solver.fit import Fit
+from grds_ros.io.readings import read_problem
+from grds_ros.solver.linearization import Linearization
 
 
 def grds(*arguments):
@@ -23,7 +23,7 @@ def test_live_nodes_reach_the_optimal_cost_of_a_pose_graph_far_from_the_origin(d
     result = grds("run", path, "--fix", "0=4000000,500000,4800000,0.5,0.5,0.5,0.5")
     problem = read_problem(path, None)
     states = np.array([result["estimates"][name] for name in problem.nodes])
-    assert Fit(problem, states).cost == pytest.approx(18.6278, rel=1e-4)
+    assert Linearization(problem, states).cost == pytest.approx(18.6278, rel=1e-4)
     assert result["converged"] and result["rate"] < 1
 
 

@@ -12,19 +12,19 @@ from pathlib import Path
 import pytest
 from rclpy.node import Node
 
-from grds_ros.environment.isolation import DISCOVERY_LIMIT
-from grds_ros.environment.processes import NodeDiedError, run_nodes
-from grds_ros.files.node_spec import NodeSpec
+from grds_ros.bootstrap.isolation import DISCOVERY_LIMIT
+from grds_ros.bootstrap.processes import NodeDiedError, run_nodes
+from grds_ros.config.node_spec import NodeSpec
 from grds_ros.msg import Reading
-from grds_ros.nodes.session import ros_session
+from grds_ros.ros.process.session import ros_session
 
 HERE = Path(__file__).parent
 
 PARENT = """
 import sys
 from rclpy.node import Node
-from grds_ros.environment.processes import run_nodes
-from grds_ros.nodes.session import ros_session
+from grds_ros.bootstrap.processes import run_nodes
+from grds_ros.ros.process.session import ros_session
 from test_processes import beacons, listen
 
 try:

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from reference_fleets import distance_from_answer, noisy_problem, papers_recursion
 
-from grds_ros.environment.share import share_folder
-from grds_ros.files.fleet import read_fleet
+from grds_ros.bootstrap.share import share_folder
+from grds_ros.config.fleet import read_fleet
 from grds_ros.sim.fleet_problem import fleet_problem
 
 GRDS = [sys.executable, "-m", "grds_ros"]

@@ -8,8 +8,8 @@ from test_gazebo_launch import install
 from test_launch_files import launched, pytestmark  # noqa: F401 - It skips these tests too.
 from test_visualizer_node import Viewer
 
-from grds_ros.files.fleet import read_fleet
-from grds_ros.picture.rviz_config import rviz_config
+from grds_ros.config.fleet import read_fleet
+from grds_ros.viz.rviz_config import rviz_config
 
 FLEET = "version: 1\nnodes: {a: {anchor: 2}, b: {truth: 5, sees: [a]}}"
 RVIZ = '#!/bin/sh\n[ "$1" = -d ] && cp "$2" "$HEARD/part" && mv "$HEARD/part" "$HEARD/config"\n'

@@ -14,14 +14,14 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from grds_ros.files.fleet import read_fleet
-from grds_ros.files.fleet_nodes import fleet_file_node, fleet_nodes
-from grds_ros.nodes.host import create_from_spec
-from grds_ros.nodes.scene_trial import watch
-from grds_ros.sim.bridge import bridge_yaml
-from grds_ros.sim.gazebo import world_sdf
-from grds_ros.sim.scene import scene_of
-from grds_ros.sim.scene_score import failure, scores
+from grds_ros.config.fleet import read_fleet
+from grds_ros.config.nodes import fleet_file_node, fleet_nodes
+from grds_ros.evaluation.scene_score import failure, scores
+from grds_ros.ros.process.host import create_from_spec
+from grds_ros.ros.trials.scene import watch
+from grds_ros.sim.scene.bridge import bridge_yaml
+from grds_ros.sim.scene.gazebo import world_sdf
+from grds_ros.sim.scene.layout import scene_of
 
 DEADLINE = 60
 # Each kind of detection, and ids that are no ROS names.

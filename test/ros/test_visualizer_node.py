@@ -10,13 +10,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from grds_ros.environment.share import share_folder
-from grds_ros.files.fleet import read_fleet
+from grds_ros.bootstrap.share import share_folder
+from grds_ros.config.fleet import read_fleet
 from grds_ros.msg import Broadcast, Estimate, Status
-from grds_ros.nodes.markers import Markers
-from grds_ros.picture.shapes import RESIDUALS
-from grds_ros.picture.snapshot import Shown, Snapshot
-from grds_ros.picture.stage import Stage
+from grds_ros.ros.markers import Markers
+from grds_ros.viz.shapes import RESIDUALS
+from grds_ros.viz.snapshot import Shown, Snapshot
+from grds_ros.viz.stage import Stage
 
 CONFIG = yaml.safe_load((share_folder("config") / "grds.rviz").read_text())["Visualization Manager"]
 (DISPLAY,) = (d for d in CONFIG["Displays"] if d["Class"] == "rviz_default_plugins/MarkerArray")

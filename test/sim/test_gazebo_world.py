@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 import yaml
 
-from grds_ros.core.errors import InputError
-from grds_ros.environment.share import share_folder
-from grds_ros.files.fleet import read_fleet
-from grds_ros.sim import wheels
-from grds_ros.sim.bridge import bridge_yaml
-from grds_ros.sim.gazebo import world_sdf
-from grds_ros.sim.scene import scene_of
+from grds_ros.bootstrap.share import share_folder
+from grds_ros.config.fleet import read_fleet
+from grds_ros.errors import InputError
+from grds_ros.sim.scene import wheels
+from grds_ros.sim.scene.bridge import bridge_yaml
+from grds_ros.sim.scene.gazebo import world_sdf
+from grds_ros.sim.scene.layout import scene_of
 
 CONFIG = share_folder("config")
 CHECKERS = [tool for tool in ("gz", "ign") if shutil.which(tool)]

@@ -8,19 +8,20 @@ import pytest
 import yaml
 from scipy.integrate import solve_ivp
 
-from grds_ros.cli import demo
+from grds_ros.bootstrap.share import share_folder
+from grds_ros.cli.commands import demo
 from grds_ros.cli.main import main
-from grds_ros.core.errors import InputError
-from grds_ros.environment.share import share_folder
-from grds_ros.files.fleet import read_fleet
-from grds_ros.sim.detections import Detections
+from grds_ros.config.fleet import read_fleet
+from grds_ros.errors import InputError
+from grds_ros.evaluation.scene_score import failure, scores
+from grds_ros.evaluation.trials import run_in_process
+from grds_ros.geometry.names import PLANE
 from grds_ros.sim.fleet_problem import fleet_problem, true_states
-from grds_ros.sim.histories import Histories
-from grds_ros.sim.scene import PLANE, scene_of
-from grds_ros.sim.scene_run import run_in_process
-from grds_ros.sim.scene_score import failure, scores
-from grds_ros.sim.steering import Steering
-from grds_ros.sim.wheels import RADIUS, SEPARATION, Drive, Speeds
+from grds_ros.sim.scene.detections import Detections
+from grds_ros.sim.scene.histories import Histories
+from grds_ros.sim.scene.layout import scene_of
+from grds_ros.sim.scene.steering import Steering
+from grds_ros.sim.scene.wheels import RADIUS, SEPARATION, Drive, Speeds
 
 CONFIG = share_folder("config")
 OPTICAL = {

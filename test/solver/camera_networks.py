@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from grds_ros.core.problem import Problem
-from grds_ros.core.readings import Reading
+from grds_ros.graph.problem import Problem
+from grds_ros.graph.readings import Reading
 
 
 def random_states(space, rng, count):

@@ -7,16 +7,16 @@ import pytest
 from camera_networks import camera_network, random_states, with_outliers
 from numpy.testing import assert_allclose
 
-from grds_ros.core.errors import InputError
-from grds_ros.core.problem import Problem
-from grds_ros.core.readings import Anchor, Reading
-from grds_ros.core.se2 import SE2
-from grds_ros.core.se3 import SE3
-from grds_ros.files.readings import read_problem
-from grds_ros.solver.central import Central
-from grds_ros.solver.fit import Fit
-from grds_ros.solver.gauss_newton import descend, lowest_minimum
-from grds_ros.solver.nonlinear import reconsider
+from grds_ros.errors import InputError
+from grds_ros.geometry.se2 import SE2
+from grds_ros.geometry.se3 import SE3
+from grds_ros.graph.problem import Problem
+from grds_ros.graph.readings import Anchor, Reading
+from grds_ros.io.readings import read_problem
+from grds_ros.solver.central.answer import Central
+from grds_ros.solver.central.gauss_newton import descend, lowest_minimum
+from grds_ros.solver.central.nonlinear import reconsider
+from grds_ros.solver.linearization import Linearization
 from grds_ros.solver.solution import TOLERANCE, judge
 from grds_ros.solver.solve import solve
 
@@ -95,7 +95,7 @@ def test_exact_readings_give_back_the_truth(space, seed):
 def test_the_network_has_the_spectrum_of_the_gauss_newton_hessian(space):
     problem, truth = camera_network(space, 0, noise=5)
     problem = problem.with_anchors([Anchor("2", truth[0], np.eye(space.dim))])
-    network, fit = problem.network(truth), Fit(problem, truth)
+    network, fit = problem.network(truth), Linearization(problem, truth)
     count, dim = len(truth), space.dim
     laplacian = np.zeros((count, dim, count, dim))
     for (i, j), weight in zip(network.edges, network.weights, strict=True):
@@ -159,8 +159,8 @@ def test_any_estimates_are_judged_in_the_answers_gauge(space):
 
 def test_a_local_minimum_is_not_taken_for_the_answer():
     problem, wound = ring(12, turns=1)
-    assert descend(Fit(problem, wound)).fit.cost == pytest.approx(np.pi**2 / 3)
-    best = lowest_minimum(Fit(problem, wound)).fit
+    assert descend(Linearization(problem, wound)).fit.cost == pytest.approx(np.pi**2 / 3)
+    best = lowest_minimum(Linearization(problem, wound)).fit
     assert best.cost == pytest.approx(0)
     assert "local minimum" in reconsider(problem, best.states, wound, robust=False)[1]
     answer, reason = reconsider(problem, wound, best.states, robust=False)
@@ -175,7 +175,7 @@ def test_least_squares_survives_the_curvature_of_gross_errors():
 def test_the_central_answer_settles_where_gauss_newton_alone_crawls():
     problem = camera_network(SE3(), 0, count=6, sees=3)[0]
     in_millimetres = problem.values * [1e3, 1e3, 1e3, 1, 1, 1, 1]
-    assert Central(replace(problem, values=in_millimetres)).doubt < TOLERANCE
+    assert Central(replace(problem, values=in_millimetres)).error_bound < TOLERANCE
 
 
 def test_readings_may_leave_an_axis_unmeasured(space):
@@ -214,12 +214,12 @@ def test_public_graphs_reach_their_optimal_cost_whichever_way_devices_face(data,
         problem = Problem.of([readings[k] for k in rng.permutation(len(readings))], space=space)
     solution = solve(problem)
     assert solution.converged
-    assert Fit(problem, solution.states).cost == pytest.approx(cost, rel=1e-5)
+    assert Linearization(problem, solution.states).cost == pytest.approx(cost, rel=1e-5)
 
 
 def test_csail_is_not_converged_although_its_central_answer_is_right(data):
     problem = read_problem(data / "g2o" / "CSAIL.g2o")
-    assert Fit(problem, Central(problem).states).cost == pytest.approx(40.4036, rel=1e-5)
+    assert Linearization(problem, Central(problem).states).cost == pytest.approx(40.4036, rel=1e-5)
     solution = solve(problem)
     assert not solution.converged
     assert "badly conditioned" in solution.reason

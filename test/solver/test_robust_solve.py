@@ -8,10 +8,10 @@ from camera_networks import camera_network, position_error, with_outliers
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from grds_ros.core.errors import InputError
-from grds_ros.core.readings import Anchor
-from grds_ros.core.space_names import space_named
-from grds_ros.solver.central import Central
+from grds_ros.errors import InputError
+from grds_ros.geometry.names import space_named
+from grds_ros.graph.readings import Anchor
+from grds_ros.solver.central.answer import Central
 from grds_ros.solver.solve import solve
 from grds_ros.solver.start import warm_start
 

@@ -6,11 +6,11 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from grds_ros.core.errors import InputError
-from grds_ros.core.problem import Problem
-from grds_ros.core.readings import Anchor, Reading
-from grds_ros.solver import linear
-from grds_ros.solver.central import Central
+from grds_ros.errors import InputError
+from grds_ros.graph.problem import Problem
+from grds_ros.graph.readings import Anchor, Reading
+from grds_ros.solver.central import linear
+from grds_ros.solver.central.answer import Central
 from grds_ros.solver.quality import MAX_UNKNOWNS, assess
 from grds_ros.solver.solution import judge
 from grds_ros.solver.solve import solve

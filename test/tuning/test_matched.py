@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from tuning_reference import Trial, network_of, random_graph, tree
 
-from grds_ros.files.readings import read_problem
-from grds_ros.tuning.named import named_network
+from grds_ros.io.readings import read_problem
+from grds_ros.tuning.analysis.named import named_network
 from grds_ros.tuning.schemes import tune
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import block_diag
 from tuning_reference import laplacian_of, network_of, random_graph
 
-from grds_ros.tuning.named import named_network
+from grds_ros.tuning.analysis.named import named_network
 from grds_ros.tuning.schemes import tune
 
 

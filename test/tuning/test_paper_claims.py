@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from tuning_reference import laplacian_of, network_of, random_graph, rate_of, state_matrix
 
-from grds_ros.core.spaces import Vector
-from grds_ros.core.update import update
-from grds_ros.tuning.case_studies import PUBLISHED
+from grds_ros.geometry.spaces import Vector
+from grds_ros.graph.update import update
+from grds_ros.tuning.analysis.case_studies import PUBLISHED
+from grds_ros.tuning.analysis.named import named_network
+from grds_ros.tuning.analysis.topology import topology
 from grds_ros.tuning.laplacian import Laplacian
-from grds_ros.tuning.named import named_network
 from grds_ros.tuning.schemes import tune
-from grds_ros.tuning.topology import topology
 
 SEEDS = range(25)
 RATES = {  # plain, eta, rho, epsilon, optimal

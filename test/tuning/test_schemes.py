@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from tuning_reference import Trial, laplacian_of, network_of, random_graph, rate_of, state_matrix
 
-from grds_ros.core.errors import InputError
-from grds_ros.core.network import Network
-from grds_ros.core.update import MAX_SCHEDULE
-from grds_ros.tuning.named import named_network
+from grds_ros.errors import InputError
+from grds_ros.graph.network import Network
+from grds_ros.graph.update import MAX_SCHEDULE
+from grds_ros.tuning.analysis.named import named_network
+from grds_ros.tuning.components import split
 from grds_ros.tuning.names import SCHEMES
-from grds_ros.tuning.parts import split
 from grds_ros.tuning.schemes import tune
 
 GRAPH = nx.lollipop_graph(4, 3)

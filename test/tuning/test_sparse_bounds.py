@@ -9,8 +9,8 @@ import pytest
 from scipy.linalg import eigvalsh
 from tuning_reference import Trial, laplacian_of, network_of, tree
 
+from grds_ros.tuning.analysis.named import named_network
 from grds_ros.tuning.laplacian import Laplacian
-from grds_ros.tuning.named import named_network
 from grds_ros.tuning.schemes import tune
 
 GRAPHS = {

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from tuning_reference import laplacian_of, network_of, random_graph, rate_of
 
-from grds_ros.core.errors import InputError
-from grds_ros.tuning import cheeger
-from grds_ros.tuning.analysis import analyze
+from grds_ros.errors import InputError
+from grds_ros.tuning.analysis import cheeger
+from grds_ros.tuning.analysis.compare import analyze
+from grds_ros.tuning.analysis.named import named_network
+from grds_ros.tuning.analysis.topology import check_gains, topology
 from grds_ros.tuning.laplacian import Laplacian
-from grds_ros.tuning.named import named_network
-from grds_ros.tuning.topology import check_gains, topology
 
 
 def facts_of(network):

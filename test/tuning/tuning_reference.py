@@ -3,9 +3,10 @@
 import networkx as nx
 import numpy as np
 
-from grds_ros.core.network import Network
-from grds_ros.core.spaces import Vector
-from grds_ros.core.update import pseudo_inverse, update
+from grds_ros.geometry.linalg import pseudo_inverse
+from grds_ros.geometry.spaces import Vector
+from grds_ros.graph.network import Network
+from grds_ros.graph.update import update
 
 
 def network_of(graph, span=1.0, dim=1, fixed=(), soft=(), seed=0):

@@ -4,9 +4,9 @@ import time
 
 from rclpy.node import Node
 
-from grds_ros.core.errors import InputError
+from grds_ros.errors import InputError
 from grds_ros.msg import Reading
-from grds_ros.nodes.spin import spin
+from grds_ros.ros.process.spin import spin
 
 
 class Beacon(Node):

@@ -1,0 +1,324 @@
+"""One node of the fleet, as a state machine: messages and time in, messages out."""
+
+import secrets
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from grds_ros.agent.block import Block, LocalStep, Own, gather
+from grds_ros.agent.broadcast import round_fields
+from grds_ros.agent.declaration import Declaration
+from grds_ros.agent.guards import Heard, Round, decode
+from grds_ros.agent.health import Health
+from grds_ros.agent.heartbeat import AnchorHeartbeat
+from grds_ros.agent.lockstep import EpochEnded, Lockstep
+from grds_ros.agent.messages import STATUS_PERIOD, Broadcast, Plan, Status
+from grds_ros.agent.peers import Peers
+from grds_ros.agent.regime import Regime
+from grds_ros.agent.settings import Settings
+from grds_ros.agent.uncertainty import covariance_bound
+from grds_ros.errors import InputError, Refused
+from grds_ros.frontend.base import FrontEnd, Neighbour, View
+from grds_ros.frontend.clock import SteadyClock
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.frames import ANCHORS_FRAME, NO_FRAME, Frame
+from grds_ros.graph.update import update
+
+COVARIANCE_PERIOD = 0.25
+"""Seconds between two computations of the covariance, which costs several updates."""
+
+
+class Output(NamedTuple):
+    """What to send after a tick."""
+
+    broadcast: Broadcast | None
+    """None while the node hides from its neighbours."""
+    calls: list[str]
+    """Peers that this node senses but that do not hear it yet: each is sent a hello."""
+    status: Status | None
+
+
+class Agent:
+    """Runs freely on the newest data, or in lockstep while a plan holds."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        front_end: FrontEnd,
+        boot: int | None = None,
+        block: Block | None = None,
+    ) -> None:
+        self.settings = settings
+        self.front_end = front_end
+        self.boot = boot or 2 + secrets.randbits(62)
+        """Tells this life of the node from its others, and names a frame that it founds."""
+        self.block = block or Block(settings.space)
+        self.variables: Array | None = None
+        """All of the block."""
+        self.estimate: Array | None = None
+        """Its separator: the state that neighbours measure."""
+        self.covariance = np.zeros((settings.space.dim,) * 2)
+        self.frame = Frame()
+        self.regime = Regime()
+        self.peers = Peers(settings, on_evict=front_end.forget)
+        self.health = Health(settings)
+        self._space = settings.space
+        self._clock = SteadyClock(longest_step=settings.timeout / 2)
+        self._heartbeat = AnchorHeartbeat(settings.timeout)
+        self._declaration = Declaration(settings.space)
+        self._local: LocalStep | None = None
+        self._own = Own({}, None)
+        self._bounded: object = None
+        self._sequence = 0
+        self._held = False
+        self._frameless_for = 0.0
+        self._status_due = self._covariance_due = 0.0
+
+    @property
+    def anchored(self) -> bool:
+        """Whether an anchor is still within reach, over any number of links."""
+        return self._heartbeat.anchored
+
+    def admit(self, peer: str | None) -> None:
+        """Announce a reading of `peer`, or of no node, before `front_end` gets it; or raise."""
+        if peer is not None:
+            self.peers.admit(peer, self._clock.seconds)
+        self.health.reading_at = self._clock.seconds
+
+    def drop(self, error: InputError, sender: str) -> None:
+        """Count a message that was refused."""
+        self.health.drops.note(error, sender, self._clock.seconds)
+
+    def hello(self, peer: str) -> None:
+        """Start to listen to a node that senses this one."""
+        try:
+            self.peers.admit(peer, self._clock.seconds)
+        except Refused as error:
+            self.drop(error, repr(peer[:40]))
+
+    def receive(self, message: Broadcast) -> None:
+        """Take a broadcast. A bad one is counted, and changes nothing."""
+        seconds = self._clock.seconds
+        if message.id == self.settings.id:
+            if message.boot != self.boot:
+                self.health.namesake_at = seconds
+            return
+        try:
+            if not self.peers.is_news(message, seconds):
+                return
+            heard = decode(message, self._space, self.settings.id, self.peers.alive.get(message.id))
+            lockstep = self.regime.lockstep
+            in_epoch = message.lockstep and message.epoch == self.regime.epoch
+            if lockstep and in_epoch and message.round > lockstep.round + 1:
+                raise Refused("from the future", f"round {message.round}")
+            self.front_end.hear_motion(message.id, message.motion)
+            self.peers.store(heard, seconds)
+        except InputError as error:
+            self.drop(error, repr(message.id[:40]))
+
+    def accept(self, plan: Plan) -> None:
+        """Take the supervisor's plan for an epoch, or raise InputError with the reason."""
+        self.regime.accept(plan, 0 if self.estimate is None else self._declaration.revision)
+
+    def resume(self, estimate: Array, frame: Frame) -> None:
+        """Go on from a saved estimate."""
+        self.variables, self.estimate, self.frame = self.block.placed_at(estimate), estimate, frame
+
+    def reset(self) -> None:
+        """Forget the estimate and the readings, and start again from the neighbours."""
+        self.regime.leave(EpochEnded("the node was reset"))
+        self.front_end.forget()
+        self.variables = self.estimate = self._local = None
+        self.frame = Frame()
+
+    def tick(self, now: float) -> Output:
+        """Do one update."""
+        elapsed = self._clock.advance(now)
+        seconds = self._clock.seconds
+        sensed = self.front_end.peers()
+        self.peers.expire(sensed, seconds)
+        self.front_end.hear_self(self.covariance, self.frame.id)
+        relinearizes = self.front_end.relinearizes
+        view = self.front_end.view(now, self.estimate, self._neighbours() if relinearizes else {})
+        joined = {
+            peer: round_
+            for peer, heard in self.peers.alive.items()
+            if heard.place is not None
+            and (round_ := heard.safe_round())
+            and (round_.reading or peer in view.links)
+        }
+        before = self.estimate
+        self._choose_frame(view, joined, elapsed)
+        # A pose that has jumped takes no step until its readings have been weighed there.
+        self._held = relinearizes and (self.estimate is not before or view.restart is not None)
+        linked = {
+            peer: self.peers.alive[peer]
+            for peer in sorted(joined)
+            if self.peers.alive[peer].message.frame == self.frame.id
+        }
+        is_anchor = self.settings.fixed is not None or (
+            bool(view.prior) and self.front_end.anchors()
+        )
+        self._heartbeat.update(is_anchor, (heard.message for heard in linked.values()), seconds)
+        self._own = Own({p: view.links[p] for p in linked if p in view.links}, view.prior)
+        if self.variables is not None:
+            self._update(self.variables, linked, {peer: joined[peer] for peer in linked})
+        self._sequence += 1
+        status = None
+        if seconds >= self._status_due:
+            self._status_due = seconds + STATUS_PERIOD
+            status = self._status(sensed)
+        calls = [peer for peer in sensed if not self.peers.hears_us(peer)]
+        return Output(self._broadcast(view, sensed), calls, status)
+
+    def _neighbours(self) -> dict[str, Neighbour]:
+        return {
+            peer: Neighbour(round_.estimate, heard.covariance, round_.reading)
+            for peer, heard in self.peers.alive.items()
+            if heard.message.frame == self.frame.id
+            and (round_ := heard.safe_round())
+            and heard.covariance is not None
+        }
+
+    def _choose_frame(self, view: View, joined: dict[str, Round], elapsed: float) -> None:
+        """Start from an anchor's value, or from a neighbour of a better frame and the reading."""
+        frames = {
+            peer: Frame(message.frame, message.frame_age)
+            for peer in joined
+            if (message := self.peers.alive[peer].message).frame != NO_FRAME
+        }
+        if self.frame.id != NO_FRAME:
+            ages = (frame.age for frame in frames.values() if frame.id == self.frame.id)
+            self.frame = Frame(self.frame.id, max([self.frame.age + elapsed, *ages]))
+        others = [peer for peer, frame in frames.items() if frame.id != self.frame.id]
+        best = max(others, key=lambda peer: frames[peer].rank(), default=None)
+        self._frameless_for = self._frameless_for + elapsed if self._is_frameless(view) else 0.0
+        if self.settings.fixed is not None:
+            if self.estimate is not self.settings.fixed:
+                self._jump(self.settings.fixed, Frame(ANCHORS_FRAME))
+        elif view.prior and self.front_end.anchors() and self.frame.id != ANCHORS_FRAME:
+            self._jump(view.prior.value, Frame(ANCHORS_FRAME))
+        elif best is not None and frames[best].rank() > self.frame.rank():
+            estimate, reading = joined[best]
+            offset = reading.value if reading else self._space.inverse(view.links[best].value)
+            self._jump(self._space.compose(estimate, offset), frames[best])
+        elif self._frameless_for > self.settings.timeout / 3:
+            self._jump(self._space.identity(), Frame(self.boot))
+        elif view.restart is not None and self.frame.id != NO_FRAME:
+            self._jump(view.restart, self.frame)
+
+    def _is_frameless(self, view: View) -> bool:
+        """A node that is alone founds no frame, so that it takes the fleet's when it meets it."""
+        return self.frame.id == NO_FRAME and any(map(self.peers.hears_us, view.links))
+
+    def _jump(self, estimate: Array, frame: Frame) -> None:
+        self.regime.leave(EpochEnded("the node moved to another frame"))
+        self.resume(estimate, frame)
+        self._covariance_due = 0.0
+
+    def _update(self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]) -> None:
+        """Take one step of the block `x`: a round of the epoch, or else a free one."""
+        seconds, own, estimate = self._clock.seconds, self._own, self.block.separator(x)
+        links = [(peer, heard.message.boot, peer in own.links) for peer, heard in linked.items()]
+        shape = self.frame.id, own.prior is None, links
+        self._declaration.in_epoch = self.regime.plan is not None
+        if self._declaration.update(shape, own, estimate, rounds, seconds):
+            self.regime.leave(EpochEnded("links or weights changed"))
+        try:
+            self._follow_plan(x, linked)
+        except EpochEnded as reason:
+            self.regime.leave(reason)
+        if not self.regime.lockstep and self.settings.fixed is None:
+            terms = gather(self._space, own, rounds)
+            self._local = terms and self.block.local_step(x, terms)
+            if self._local and not self.settings.wait_for_epoch and not self._held:
+                self._move(
+                    update(self.block.space, x, x, self._local.step, self.settings.q, (1, 0))
+                )
+        if seconds >= self._covariance_due:
+            self._covariance_due = seconds + COVARIANCE_PERIOD
+            self.covariance = self._bound(estimate, linked, rounds)
+
+    def _follow_plan(self, x: Array, linked: dict[str, Heard]) -> None:
+        regime, plan, seconds = self.regime, self.regime.plan, self._clock.seconds
+        if plan and regime.ready and regime.may_start(plan, linked):
+            start = self.block.space.identity() if plan.cold and self.settings.fixed is None else x
+            own = self._declaration.freeze(self._own)
+            regime.lockstep = Lockstep(plan, self.settings, self.block, start, own, seconds)
+        if regime.lockstep:
+            regime.lockstep.advance(linked, self._own, seconds)
+            self._move(regime.lockstep.checked)
+            self._local = regime.lockstep.local
+
+    def _move(self, x: Array) -> None:
+        self.variables, self.estimate = x, self.block.separator(x)
+
+    def _bound(self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]) -> Array:
+        if self.settings.fixed is not None or self.frame.id == self.boot:
+            return np.zeros_like(self.covariance)
+        theirs = {
+            p: heard.covariance for p, heard in linked.items() if heard.covariance is not None
+        }
+        inputs = self._declaration.revision, *(matrix.tobytes() for matrix in theirs.values())
+        inputs += tuple(r.reading.information.tobytes() for r in rounds.values() if r.reading)
+        if self._space.linear and inputs == self._bounded:
+            return self.covariance
+        self._bounded = inputs
+        return covariance_bound(self._space, x, gather(self._space, self._own, rounds), theirs)
+
+    def _broadcast(self, view: View, sensed: Iterable[str]) -> Broadcast:
+        lockstep = self.regime.lockstep
+        estimate = self._space.identity() if self.estimate is None else self.estimate
+        return Broadcast(
+            id=self.settings.id,
+            boot=self.boot,
+            sequence=self._sequence,
+            space=self._space.name,
+            frame=self.frame.id,
+            frame_age=self.frame.age,
+            heartbeat=self._heartbeat.count,
+            anchored=self.anchored,
+            epoch=self.regime.epoch,
+            ready=self.regime.ready,
+            lockstep=lockstep is not None,
+            round=lockstep.round if lockstep else self.regime.depth,
+            scale=lockstep.scale if lockstep else 0.0,
+            covariance=self.covariance.ravel().tolist(),
+            motion=self.front_end.motion(),
+            **round_fields(estimate, view.links, sensed, self.peers.alive, lockstep, self.block),
+        )
+
+    def _status(self, sensed: Iterable[str]) -> Status:
+        declared, lockstep, health = self._declaration, self.regime.lockstep, self.health
+        seconds, started = self._clock.seconds, self.estimate is not None
+        readings = [*self._own.links.values(), self._own.prior]
+        readings += [h.current.reading for h in self.peers.alive.values() if h.current]
+        residual, stiffness = health.watch(self.estimate, self._local, readings, seconds)
+        return Status(
+            id=self.settings.id,
+            address=self.settings.address,
+            boot=self.boot,
+            sequence=self._sequence,
+            space=self._space.name,
+            revision=declared.revision if started else 0,
+            fixed=self.settings.fixed is not None,
+            peers=declared.peers if started else [],
+            weights=declared.weights if started else [],
+            prior=declared.prior or [0.0] * self._space.dim**2,
+            origin=declared.origin or self._space.identity().tolist(),
+            epoch=self.regime.epoch,
+            ready=self.regime.ready,
+            lockstep=lockstep is not None,
+            round=lockstep.checked_round if lockstep else 0,
+            diverged=self.regime.diverged,
+            q=lockstep.plan.q if lockstep else self.settings.q,
+            residual=residual,
+            stiffness=stiffness,
+            converged=health.converged,
+            anchored=self.anchored,
+            readings=self.front_end.held(),
+            reading_age=health.reading_age(seconds),
+            dropped=health.drops.counts.total(),
+            warnings=health.warnings(self.peers, sensed, seconds),
+        )

@@ -1,0 +1,122 @@
+"""`grds replay`: play an MRCLAM recording through one agent a robot."""
+
+import argparse
+import json
+import math
+import re
+from collections.abc import Callable
+
+from grds_ros.bootstrap.availability import SetupError, why_no_ros
+from grds_ros.cli.main import warn
+from grds_ros.cli.options import check_output
+from grds_ros.cli.progress import progress
+from grds_ros.errors import InputError
+from grds_ros.evaluation.path_error import Score, score
+from grds_ros.io.atomic import write_atomically
+from grds_ros.io.mrclam import Recording, read_recording
+from grds_ros.sim.mrclam import Paths, events, replay
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments."""
+    parser.add_argument("folder", metavar="FOLDER", help="a folder with Robot1_Odometry.dat, etc.")
+    parser.add_argument(
+        "--landmarks-seen-by",
+        metavar="1,2",
+        help="the robots that see landmarks, or none (default: all)",
+    )
+    parser.add_argument(
+        "--duration",
+        metavar="S",
+        type=float,
+        default=math.inf,
+        help="play only the first S seconds",
+    )
+    parser.add_argument(
+        "--ros", action="store_true", help="play into real nodes, over standard topics with /clock"
+    )
+    parser.add_argument("--output", metavar="FILE", help="write the estimates: time,id,x,y,yaw")
+    parser.add_argument("--plot", metavar="FILE", help="draw paths and errors: .png, .svg or .pdf")
+    parser.add_argument("--json", action="store_true", help="print the score as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Replay the recording, and report how far the estimates were from the truth."""
+    if not args.duration > 0:
+        raise InputError(f"--duration must be greater than zero, not {args.duration:g}")
+    check_output(args.output, args.plot)
+    if args.plot:
+        from grds_ros.viz.plots import graph as plot
+        from grds_ros.viz.plots import replay as replay_plot
+
+        plot.check_plot_path(args.plot)
+    play = _through_nodes() if args.ros else replay
+    recording = read_recording(args.folder).first(args.duration)
+    seeing = _robots(args.landmarks_seen_by, recording)
+    if recording.skipped:
+        warn(f"skipped {recording.skipped} measurements of unknown barcodes or impossible targets")
+    start, duration = recording.start, recording.end - recording.start
+    with progress() as relabel:
+        paths = play(
+            recording,
+            events(recording, seeing),
+            on_tick=lambda now: relabel(f"{now - start:.0f} of {duration:.0f} s replayed"),
+        )
+    if args.output:
+        write_atomically(args.output, _csv(paths))
+    if args.plot:
+        replay_plot.plot_replay(args.plot, recording, paths)
+    print((_json if args.json else _table)(score(recording, paths), seeing, duration))
+    return 0
+
+
+def _through_nodes() -> Callable[..., Paths]:
+    if reason := why_no_ros():
+        raise SetupError(f"{reason}. Without --ros, the same agents run in one process")
+    from grds_ros.ros.trials.mrclam import play_back
+
+    return play_back
+
+
+def _robots(text: str | None, recording: Recording) -> list[int]:
+    known = {str(robot): robot for robot in recording.robots}
+    if text is None or text.lower() == "all":
+        return list(known.values())
+    names = [] if text.lower() == "none" else re.findall(r"[^,\s]+", text)
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f"--landmarks-seen-by: there is no robot {name!r}, only {', '.join(known)}"
+            )
+    return sorted({known[name] for name in names})
+
+
+def _csv(paths: Paths) -> str:
+    rows = sorted((time, robot, *pose) for robot in paths for time, *pose in paths[robot].tolist())
+    lines = (f"{time:.3f},{robot},{x:.6f},{y:.6f},{yaw:.6f}\n" for time, robot, x, y, yaw in rows)
+    return "time,id,x,y,yaw\n" + "".join(lines)
+
+
+def _json(result: Score, seeing: list[int], duration: float) -> str:
+    report = {
+        "rms_error": result.rms,
+        "rms_error_by_robot": result.by_robot,
+        "estimates_scored": result.scored,
+        "landmarks_seen_by": seeing,
+        "duration": round(duration, 3),
+    }
+    return json.dumps(report, indent=2)
+
+
+def _table(result: Score, seeing: list[int], duration: float) -> str:
+    def metres(rms: float | None) -> str:
+        return "unknown" if rms is None else f"{rms:.3f} m"
+
+    lines = ["robot  sees landmarks  RMS error"]
+    for robot, rms in result.by_robot.items():
+        lines.append(f"{robot:<5}  {'yes' if robot in seeing else 'no':<14}  {metres(rms)}")
+    lines.append(
+        f"RMS position error: {metres(result.rms)}, over the {result.scored} estimates that the "
+        f"ground truth covers in {duration:.0f} s"
+    )
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""ROS parameters, the fleet file, and the nodes that it describes."""

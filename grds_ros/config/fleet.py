@@ -1,0 +1,207 @@
+"""The fleet file: one description of a fleet, for every machine in it."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from grds_ros.config.names import absolute, token
+from grds_ros.config.parameter import (
+    Parameter,
+    Table,
+    Values,
+    numbers,
+    whole,
+    with_defaults,
+    within,
+)
+from grds_ros.config.parameters import (
+    ESTIMATOR,
+    SIMULATION,
+    SUPERVISOR,
+    check_estimator,
+    check_length,
+)
+from grds_ros.config.pose_parameters import filled_in, landmark
+from grds_ros.errors import InputError
+from grds_ros.geometry.checks import MAX_VALUE
+from grds_ros.geometry.names import space_named
+from grds_ros.geometry.poses import PoseSpace
+from grds_ros.geometry.spaces import Array, Space
+from grds_ros.io.safe_yaml import Node, load_yaml
+from grds_ros.io.text import PathLike
+
+VERSION = 1
+MAX_NODES = 10_000
+
+_SHARED = {name: ESTIMATOR[name] for name in ("fleet", "state")}
+_PER_NODE = {
+    name: row for name, row in ESTIMATOR.items() if name not in (*_SHARED, "id", "landmarks")
+}
+_SUPERVISOR = {name: row for name, row in SUPERVISOR.items() if name not in _SHARED}
+_VERSION = Parameter("version", whole, 0, "")
+_LANDMARK = Parameter("landmarks", numbers, [], "")
+_ROUTE = Parameter("route", numbers, [], "", within(-MAX_VALUE, MAX_VALUE))
+_TRUTH = Parameter("truth", numbers, [], "", within(-MAX_VALUE, MAX_VALUE))
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One robot or camera."""
+
+    id: str
+    namespace: str
+    parameters: Values
+    """All of its estimator's parameters."""
+    sees: tuple[str, ...]
+    """The nodes that it is expected to measure: for simulation, prediction and {peer}."""
+    truth: Array | None
+    """Its true state in simulation."""
+    route: Array | None = None
+    """The waypoints (x, y) that it drives round in simulation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """A checked fleet file, with every default filled in."""
+
+    path: str
+    space: Space
+    members: dict[str, Member]
+    supervisor: Values
+    simulation: Values
+    landmarks: dict[str, Array]
+    """Each one's position, of 2 or 3 numbers, or its pose, of 7."""
+
+    @property
+    def name(self) -> str:
+        """The namespace of the fleet's own topics."""
+        return str(self.supervisor["fleet"])
+
+    @property
+    def map_frame(self) -> str:
+        """The frame of the first node's estimate, and so of the fleet's."""
+        return str(next(iter(self.members.values())).parameters["map_frame"]).lstrip("/")
+
+    @property
+    def has_robots(self) -> bool:
+        """Whether any node has odometry."""
+        return any(member.parameters["odometry_topic"] for member in self.members.values())
+
+    @property
+    def uses_detections(self) -> bool:
+        """Whether it is set up for cameras and odometry, rather than for Reading messages."""
+        inputs = "odometry_topic", "sighting_topics", "tag_frames", "absolute_topics", "landmarks"
+        return any(member.parameters[name] for member in self.members.values() for name in inputs)
+
+
+def read_fleet(path: PathLike) -> Fleet:
+    """Read a fleet file, or raise InputError with the line and the cause."""
+    root = load_yaml(path)
+    _check_version(root)
+    top = root.mapping(
+        ["version", *_SHARED, "estimator", "supervisor", "simulation", "landmarks", "nodes"]
+    )
+    shared = with_defaults(_SHARED, _values(top, _SHARED))
+    space = space_named(shared["state"])
+    common = shared | _section(top, "estimator", _PER_NODE)
+    nodes = top["nodes"].mapping() if "nodes" in top else {}
+    if not 0 < len(nodes) <= MAX_NODES:
+        raise top.get("nodes", root).error(f"a fleet needs 1 to {MAX_NODES} entries under nodes")
+    landmarks = _landmarks(top["landmarks"], space, nodes) if "landmarks" in top else {}
+    common["landmarks"] = [
+        f"{name}={','.join(map(repr, place.tolist()))}" for name, place in landmarks.items()
+    ]
+    members: dict[str, Member] = {}
+    owners: dict[str, str] = {}
+    for name, node in nodes.items():
+        member = members[name] = _member(name, node, nodes, common, space)
+        for kind, used in (
+            ("namespace", member.namespace),
+            ("state_file", member.parameters["state_file"]),
+        ):
+            if used and owners.setdefault(f"{kind} {used}", name) != name:
+                raise node.error(f"its {kind} {used} is also that of {owners[f'{kind} {used}']!r}")
+    supervisor = _section(top, "supervisor", _SUPERVISOR) | {"fleet": shared["fleet"]}
+    simulation = with_defaults(SIMULATION, _section(top, "simulation", SIMULATION))
+    try:
+        check_length("sigma", simulation["sigma"], 1, space.dim)
+    except InputError as error:
+        raise top["simulation"].error(str(error)) from None
+    supervisor = with_defaults(SUPERVISOR, supervisor)
+    return Fleet(os.path.abspath(path), space, members, supervisor, simulation, landmarks)
+
+
+def _check_version(root: Node) -> None:
+    version = root.mapping().get("version")
+    if version is None:
+        raise root.error(f"a fleet file needs the line `version: {VERSION}`")
+    if _VERSION.read(version) != VERSION:
+        raise version.error(f"this release reads version {VERSION}, not {version.text()}")
+
+
+def _values(nodes: dict[str, Node], parameters: Table) -> dict[str, Any]:
+    return {key: parameters[key].read(node) for key, node in nodes.items() if key in parameters}
+
+
+def _section(top: dict[str, Node], name: str, parameters: Table) -> dict[str, Any]:
+    return _values(top[name].mapping(parameters), parameters) if name in top else {}
+
+
+def _landmarks(section: Node, space: Space, nodes: dict[str, Node]) -> dict[str, Array]:
+    found = {}
+    for name, node in section.mapping().items():
+        values = _LANDMARK.read(node)
+        try:
+            if not isinstance(space, PoseSpace):
+                raise InputError(f"it needs state se2 or se3, not {space.name}")
+            if name in nodes:
+                raise InputError("a node has the same id")
+            found[name] = landmark(space.name, values)
+        except InputError as error:
+            raise InputError(f"{node.path}:{node.key_line}: landmark {name!r}: {error}") from None
+    return found
+
+
+def _member(name: str, node: Node, nodes: dict[str, Node], common: Values, space: Space) -> Member:
+    keys = node.mapping([*_PER_NODE, "namespace", "sees", "truth", "route"])
+    parameters = with_defaults(ESTIMATOR, {**common, **_values(keys, _PER_NODE), "id": name})
+    truth = _TRUTH.read(keys["truth"]) if "truth" in keys else []
+    sees = _sees(name, keys["sees"], nodes) if "sees" in keys else ()
+    route = _route(keys["route"]) if "route" in keys else None
+    namespace = keys["namespace"].text() if "namespace" in keys else token(name)
+    try:
+        if not ESTIMATOR["id"].parse(name):
+            raise InputError("an id cannot be empty")
+        check_estimator(parameters)
+        parameters = filled_in(parameters, sees or nodes)
+        if truth:
+            check_length("truth", truth, space.size)
+        parameters["state_file"] = parameters["state_file"].replace("{id}", token(name))
+        state = space.normalize(np.array(truth)) if truth else None
+        if route is not None and not parameters["odometry_topic"]:
+            raise InputError("route: it needs odometry_topic")
+        return Member(name, absolute(namespace), parameters, sees, state, route)
+    except InputError as error:
+        culprit = keys.get(str(error).partition(":")[0], node)
+        raise InputError(f"{node.path}:{culprit.key_line}: node {name!r}: {error}") from None
+
+
+def _route(node: Node) -> Array:
+    waypoints = []
+    for item in node.sequence():
+        waypoints.append(_ROUTE.read(item))
+        if len(waypoints[-1]) != 2:
+            raise item.error("expected a list of waypoints, such as [[0, 0], [2, 1]]")
+    return np.array(waypoints).reshape(-1, 2)
+
+
+def _sees(name: str, node: Node, nodes: dict[str, Node]) -> tuple[str, ...]:
+    items = node.sequence() if node.is_null or isinstance(node.value, list) else [node]
+    for item in items:
+        if item.text() == name:
+            raise item.error(f"{name!r} cannot measure itself")
+        if item.text() not in nodes:
+            raise item.error(f"there is no node {item.text()!r}")
+    return tuple(dict.fromkeys(item.text() for item in items))

@@ -1,0 +1,260 @@
+"""The parameters that only an estimator of a pose has."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from grds_ros.config.names import token
+from grds_ros.config.parameter import (
+    Parameter,
+    Values,
+    flag,
+    number,
+    numbers,
+    table,
+    text,
+    texts,
+    topic_name,
+    within,
+)
+from grds_ros.errors import InputError
+from grds_ros.frontend.poses.settings import MAX_WINDOW, PoseSettings
+from grds_ros.geometry.checks import MAX_VALUE
+from grds_ros.geometry.names import space_named
+from grds_ros.geometry.poses import PoseSpace
+from grds_ros.geometry.se3 import SE3
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.ids import check_id
+
+MAX_ENTRIES = 1000
+_POSE = "[x, y, yaw], [x, y, z, roll, pitch, yaw] or [x, y, z, qx, qy, qz, qw]"
+_FRAMES = "base_frame", "odom_frame", "sensor_frame", "marker_frame"
+_SIGMA, _DRIFT = within(1e-9, 1e9), within(0, 1e3)
+
+
+def spatial_pose(values: Sequence[float]) -> Array:
+    """Return (x, y, z, qx, qy, qz, qw) for a pose of 3, 6 or 7 numbers.
+
+    Roll, pitch and yaw turn about the parent's x, y and z axes, in that order, as in URDF.
+
+    >>> spatial_pose([0, 0, 1, -np.pi / 2, 0, -np.pi / 2]).round(3).tolist()
+    [0.0, 0.0, 1.0, -0.5, 0.5, -0.5, 0.5]
+    """
+    space = SE3()
+    within(-MAX_VALUE, MAX_VALUE)(list(values))
+    if len(values) == space.size:
+        return space.normalize(np.array(values))
+    if len(values) == 3:
+        values = [values[0], values[1], 0.0, 0.0, 0.0, values[2]]
+    if len(values) != 6:
+        raise InputError(f"it has {len(values)} numbers, but a pose is {_POSE}")
+    pose = np.array([*values[:3], 0.0, 0.0, 0.0, 1.0])
+    for axis in (5, 4, 3):
+        pose = space.retract(pose, np.eye(6)[axis] * values[axis])
+    return pose
+
+
+def _pose_or_none(values: list[float]) -> None:
+    if values:
+        spatial_pose(values)
+
+
+def _topic_pattern(pattern: str) -> None:
+    try:
+        topic_name(_topic(_topic(pattern, "{id}", "x"), "{peer}", "x"))
+    except InputError:
+        raise InputError(f"{pattern!r:.60} is no ROS topic name") from None
+
+
+def _topic_patterns(patterns: list[str]) -> None:
+    for pattern in patterns:
+        _topic_pattern(pattern)
+
+
+# fmt: off
+POSES = table(
+    Parameter("odometry_topic", text, "",
+              "The topic of its nav_msgs/Odometry. Empty for a device that does not move.",
+              _topic_pattern),
+    Parameter("sighting_topics", texts, [],
+              "Entries ID=TOPIC: where a sensor publishes the PoseStamped,"
+              " PoseWithCovarianceStamped or PointStamped of a neighbour or landmark."
+              " A topic with {peer} in it stands for one entry for each of them."),
+    Parameter("tag_frames", texts, [],
+              "Entries ID=FRAME: the frame as which a detector publishes a neighbour or landmark"
+              " on TF, such as door=tag36h11:3. {peer} works as in sighting_topics."),
+    Parameter("range_bearing_topic", text, "range_bearing",
+              "The topic of its RangeBearing messages, or empty.", _topic_pattern),
+    Parameter("absolute_topics", texts, [],
+              "Topics with its own PoseStamped, PoseWithCovarianceStamped, PointStamped or"
+              " Odometry in the map frame. They make it a soft anchor.", _topic_patterns),
+    Parameter("landmarks", texts, [],
+              "Entries ID=NUMBERS, such as door=5,0: the position or the pose in the map of a"
+              " marker that runs no node."),
+    Parameter("initial_pose", numbers, [],
+              f"Where its base is in the map at the start, if that is known: {_POSE}.",
+              _pose_or_none),
+    Parameter("initial_sigma", number, 0.1,
+              "The standard deviation of initial_pose, in metres and in radians.", _SIGMA),
+    Parameter("base_frame", text, "",
+              "The frame whose pose is estimated. If empty, the odometry's child_frame_id, or"
+              " the id of a device that does not move."),
+    Parameter("odom_frame", text, "",
+              "The child of the map frame on TF. If empty, the odometry's frame_id."),
+    Parameter("sensor_frame", text, "", "The frame of the sensor that sensor_pose places."),
+    Parameter("sensor_pose", numbers, [],
+              "The pose of sensor_frame in the base frame. Other sensors' poses come from"
+              " static TF.", _pose_or_none),
+    Parameter("marker_frame", text, "",
+              "The frame, in static TF, of the marker by which others see this device."),
+    Parameter("marker_pose", numbers, [],
+              "The pose of that marker in the base frame, instead of marker_frame. With"
+              " neither, others see the base itself.", _pose_or_none),
+    Parameter("tf_topic", text, "/tf",
+              "The TF topic. Static transforms are read from this name with _static added.",
+              _topic_pattern),
+    Parameter("publish_tf", flag, True,
+              "Whether to publish map to odom on TF, or map to base for a fixed device.",
+              live=True),
+    Parameter("transform_tolerance", number, 0.5,
+              "Seconds by which that transform is stamped into the future, as AMCL does.",
+              within(0, 60), live=True),
+    Parameter("position_sigma", number, 0.05,
+              "The standard deviation, in metres, of a position or range that comes with none.",
+              _SIGMA, live=True),
+    Parameter("angle_sigma", number, 0.05,
+              "The standard deviation, in radians, of an angle that comes with none.",
+              _SIGMA, live=True),
+    Parameter("robust", flag, PoseSettings.robust,
+              "Whether wrong readings are rejected. If not, the answer is plain least squares."),
+    Parameter("position_drift", number, PoseSettings.position_drift,
+              "The odometry's standard error in position after one metre.", _DRIFT),
+    Parameter("heading_drift", number, PoseSettings.heading_drift,
+              "Its standard error in heading, in radians, after one metre.", _DRIFT),
+    Parameter("turn_drift", number, PoseSettings.turn_drift,
+              "Its standard error in heading after a turn of one radian.", _DRIFT),
+    Parameter("max_speed", number, PoseSettings.max_speed,
+              "Odometry that jumps by more metres or radians a second was reset.",
+              within(1e-3, 1e6)),
+    Parameter("lost_after", number, PoseSettings.lost_after,
+              "Seconds for which sightings must agree on another pose before it jumps there.",
+              within(0.01, 1e6)),
+)
+# fmt: on
+
+
+def check_poses(values: Values) -> None:
+    """Raise InputError if an estimator's pose parameters do not go together."""
+    space = space_named(values["state"])
+    if not isinstance(space, PoseSpace):
+        for name, parameter in POSES.items():
+            if values[name] != parameter.default:
+                raise InputError(f"{name}: it needs state se2 or se3, not {space.name}")
+        return
+    for one, other, advice in (
+        ("anchor", "odometry_topic", "a moving robot takes initial_pose or absolute_topics"),
+        ("anchor", "initial_pose", "an anchor's pose is known already"),
+        ("marker_pose", "marker_frame", "both place the marker"),
+    ):
+        if values[one] and values[other]:
+            raise InputError(f"{one}: it does not go with {other}: {advice}")
+    for one, other in ("sensor_pose", "sensor_frame"), ("odom_frame", "odometry_topic"):
+        if values[one] and not values[other]:
+            raise InputError(f"{one}: it needs {other}")
+    for name in "tf_topic", "map_frame":
+        if not values[name].strip("/"):
+            raise InputError(f"{name}: it cannot be empty")
+    if values["window"] > MAX_WINDOW:
+        raise InputError(f"window: must be at most {MAX_WINDOW} for a pose")
+    if values["id"] in landmarks_of(values):
+        raise InputError(f"landmarks: {values['id']!r} is this node's own id")
+
+
+def landmarks_of(values: Values) -> dict[str, Array]:
+    """Return each landmark's position, of 2 or 3 numbers, or its pose, of 7."""
+    found = {}
+    for name, listed in entries("landmarks", values["landmarks"]):
+        try:
+            if name in found:
+                raise InputError("it is given twice")
+            found[name] = landmark(values["state"], numbers(re.findall(r"[^\s,\[\]]+", listed)))
+        except InputError as error:
+            raise InputError(f"landmarks: {name!r}: {error}") from None
+    return found
+
+
+def landmark(state: str, values: list[float]) -> Array:
+    """Return a position or a spatial pose. Three numbers are a pose only in the plane."""
+    within(-MAX_VALUE, MAX_VALUE)(values)
+    size = 2 if state == "se2" else 3
+    if len(values) == size:
+        return np.array(values)
+    if len(values) not in (3, 6, 7):
+        raise InputError(f"it has {len(values)} numbers: a position has {size}, a pose 6 or 7")
+    return spatial_pose(values)
+
+
+def entries(name: str, items: Sequence[str]) -> list[tuple[str, str]]:
+    """Return both sides of each ID=VALUE."""
+    if len(items) > MAX_ENTRIES:
+        raise InputError(f"{name}: it has {len(items)} entries, and the limit is {MAX_ENTRIES}")
+    pairs = []
+    for item in items:
+        target, _, value = (part.strip() for part in item.rpartition("="))
+        try:
+            if not target or not value:
+                raise InputError(f"expected ID=VALUE, not {item!r:.60}")
+            check_id(target)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        pairs.append((target, value))
+    return pairs
+
+
+def filled_in(values: Values, peers: Collection[str]) -> dict[str, Any]:
+    """Return checked parameters with {id} replaced, and {peer} by each peer and landmark."""
+    own, filled = values["id"], dict(values)
+    for name in _FRAMES:
+        filled[name] = _frame(values[name], "{id}", own)
+    for name in "odometry_topic", "range_bearing_topic", "tf_topic":
+        filled[name] = _topic(values[name], "{id}", own)
+    filled["absolute_topics"] = [_topic(each, "{id}", own) for each in values["absolute_topics"]]
+    for name, fill in ("sighting_topics", _topic), ("tag_frames", _frame):
+        items = []
+        for item in values[name]:
+            if "{peer}" not in item:
+                items.append(item)
+            elif peers:
+                pattern, targets = item.removeprefix("{peer}="), [*peers, *landmarks_of(values)]
+                items += [f"{each}={fill(pattern, '{peer}', each)}" for each in targets]
+            else:
+                raise InputError(f"{name}: {{peer}} needs a fleet file or allowed_peers")
+        pairs = [(target, fill(value, "{id}", own)) for target, value in entries(name, items)]
+        filled[name] = _one_target_each(name, [pair for pair in pairs if pair[0] != own])
+    return filled
+
+
+def _one_target_each(name: str, pairs: list[tuple[str, str]]) -> list[str]:
+    targets: dict[str, str] = {}
+    for target, source in pairs:
+        try:
+            if targets.setdefault(source, target) != target:
+                raise InputError(f"{source!r} is given for {targets[source]!r} and {target!r}")
+            if name == "sighting_topics":
+                topic_name(source)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return [f"{target}={source}" for source, target in targets.items()]
+
+
+def _frame(pattern: str, key: str, node_id: str) -> str:
+    return pattern.replace(key, node_id).lstrip("/")
+
+
+def _topic(pattern: str, key: str, node_id: str) -> str:
+    """An id that cannot stand there in a ROS name is written as in its default namespace."""
+    plain = pattern.replace(key, node_id)
+    fits = re.fullmatch(r"\w+", node_id, re.ASCII) and not re.search(r"(^|/)\d", plain)
+    return plain if fits else pattern.replace(key, token(node_id))

@@ -1,1 +1,0 @@
-"""State spaces, readings, the network and the update rule. Imports numpy only."""

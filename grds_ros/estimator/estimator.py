@@ -1,0 +1,154 @@
+"""One estimator, whole: the ROS node and the in-process runner are both shells around it."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from grds_ros.agent.agent import Agent, Output
+from grds_ros.agent.health import RECENT
+from grds_ros.config.names import resolve as resolve_in
+from grds_ros.config.parameter import Values
+from grds_ros.config.parameters import agent_settings
+from grds_ros.config.pose_parameters import spatial_pose
+from grds_ros.estimator.front_ends import front_end_of
+from grds_ros.estimator.inputs import Role, inputs_of
+from grds_ros.estimator.intake import Intake
+from grds_ros.estimator.persistence import Persistence, RobotPersistence
+from grds_ros.estimator.transforms import UnknownFrame
+from grds_ros.geometry.names import SPACE
+from grds_ros.geometry.spaces import Array
+from grds_ros.measurements.pose import RelativePose
+
+if TYPE_CHECKING:
+    from grds_ros.frontend.poses.front_end import PoseFrontEnd
+
+NOTE_LIFETIME = 60.0
+"""Seconds for which something that happened once stays among the warnings."""
+
+
+class Estimator:
+    """Feed `intake` the messages of `inputs`, call `tick` at the rate, and send what it returns.
+
+    `values` are checked parameters with their patterns filled in; live ones may change in place.
+    `clock` gives seconds that never pause or go back, unlike the time of `tick`. `resolve` gives a
+    topic's full name: by default, in the namespace of `address`.
+    """
+
+    def __init__(
+        self,
+        values: Values,
+        address: str,
+        clock: Callable[[], float] = time.monotonic,
+        resolve: Callable[[str], str] | None = None,
+        boot: int | None = None,
+    ) -> None:
+        settings = agent_settings(values, address)
+        self.values = values
+        self.front_end = front_end_of(settings.space, values)
+        self.agent = Agent(settings, self.front_end, boot)
+        self.inputs = inputs_of(values, resolve or partial(resolve_in, address.rpartition("/")[0]))
+        self.intake = Intake(self.agent, values, clock)
+        self._poses = cast("PoseFrontEnd", self.front_end)  # Only pose parameters lead to it.
+        self._clock = clock
+        self._started_at = clock()
+        self._notes: dict[str, float] = {}
+        self._rejected_at: dict[str, float] = {}
+        self._unmatched, self._unmatched_at = 0, -math.inf
+        self._unknown_marker = ""
+        self.persistence = self._resume()
+        self._find_marker()
+
+    def note(self, warning: str) -> None:
+        """Show a warning for a while."""
+        self._notes[warning] = self._clock()
+
+    def tick(self, now: float) -> Output:
+        """Do one update."""
+        try:
+            output = self.agent.tick(now)
+        except np.linalg.LinAlgError:
+            self.agent.reset()
+            self.note("started again: some readings were too extreme to be combined")
+            return Output(None, [], None)
+        self._rejected_at |= dict.fromkeys(self.front_end.rejected(), self._clock())
+        if self._unknown_marker:  # Neighbours would take the marker for the base.
+            output = output._replace(broadcast=None)
+        if status := output.status:
+            output = output._replace(
+                status=status._replace(warnings=[*status.warnings, *self._warnings()])
+            )
+            self.persistence.tick()
+            self.intake.expire()
+            self._find_marker()
+        return output
+
+    def estimate(self) -> tuple[Array, Array] | None:
+        """Return the state and its covariance, once there is one. For a pose that is map←base."""
+        agent = self.agent
+        if agent.estimate is None:
+            return None
+        return self.front_end.base_pose(agent.estimate, agent.covariance)
+
+    def reset(self) -> None:
+        """Forget the estimate, the measurements and the saved state."""
+        self.agent.reset()
+        self.persistence.clear()
+
+    def diagnostics(self) -> dict[str, object]:
+        """Return what the front end adds to /diagnostics."""
+        found: dict[str, object] = {"rejected readings": ", ".join(self.front_end.rejected())}
+        if self.front_end.relinearizes:
+            found["rejected lately"] = ", ".join(sorted(self._rejected_at))
+            found["unmatched readings"] = self.front_end.unmatched
+        return found
+
+    def _resume(self) -> Persistence:
+        """Open the saved state. A robot's replaces `initial_pose`, if its odometry agrees."""
+        path = self.values["state_file"]
+        if not self.values["odometry_topic"]:
+            self._set_initial_pose()
+            return Persistence(path, self.agent, self.note)
+        robot = RobotPersistence(path, self.agent, self.note, self._poses)
+
+        def start(odometry: Array) -> None:
+            if not robot.resume(odometry):
+                self._set_initial_pose()
+
+        self.intake.on_first_odometry = start
+        return robot
+
+    def _set_initial_pose(self) -> None:
+        if self.values["initial_pose"]:
+            pose = spatial_pose(self.values["initial_pose"])
+            self._poses.set_initial_pose(RelativePose.of(pose, sigma=self.values["initial_sigma"]))
+
+    def _find_marker(self) -> None:
+        if self.values["marker_frame"]:
+            try:
+                marker = self.intake.frames.in_base(self.values["marker_frame"])
+                self._poses.set_marker(SPACE.identity() if marker is None else marker)
+                self._unknown_marker = ""
+            except UnknownFrame as error:
+                self._unknown_marker = f"hidden from its neighbours: marker_frame is an {error}"
+
+    def _warnings(self) -> list[str]:
+        now = self._clock()
+        self._notes = {note: at for note, at in self._notes.items() if now - at < NOTE_LIFETIME}
+        self._rejected_at = {n: at for n, at in self._rejected_at.items() if now - at < RECENT}
+        found = list(self._notes)
+        if self.front_end.unmatched > self._unmatched:
+            self._unmatched, self._unmatched_at = self.front_end.unmatched, now
+        if now - self._unmatched_at < RECENT:
+            found.append(
+                "readings find no odometry at their stamps: check the clocks and use_sim_time"
+            )
+        if now - self._started_at > self.values["timeout"]:
+            found += filter(None, [self._unknown_marker, *self.intake.warnings()])
+            if self.intake.odometry is None:
+                odometry = (each for each in self.inputs if each.role is Role.ODOMETRY)
+                found += (f"no odometry on {each.name}" for each in odometry)
+        return found

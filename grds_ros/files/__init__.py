@@ -1,1 +1,0 @@
-"""Readers and writers; each validates once, at the door."""

@@ -1,0 +1,1 @@
+"""Measurements and odometry in, one factor for each neighbour out."""

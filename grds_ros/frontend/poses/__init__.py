@@ -1,0 +1,1 @@
+"""The front end for poses: time alignment, windows, outliers and recovery."""

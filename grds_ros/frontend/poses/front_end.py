@@ -1,0 +1,304 @@
+"""The front end of a device whose state is a pose. See `PoseFrontEnd` for an example."""
+
+import math
+import zlib
+from collections import OrderedDict
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grds_ros.errors import InputError, Refused
+from grds_ros.frontend.base import FrontEnd, Neighbour, View
+from grds_ros.frontend.poses.aligned import TimeAligned
+from grds_ros.frontend.poses.condense import Drifts
+from grds_ros.frontend.poses.marginal_prior import MARGINAL_PRIOR, RETIRE, MarginalPrior
+from grds_ros.frontend.poses.matching import INITIAL_POSE, Matcher
+from grds_ros.frontend.poses.recovery import PATIENCE, Evidence, Recovery
+from grds_ros.frontend.poses.settings import PoseSettings
+from grds_ros.frontend.poses.window import Window
+from grds_ros.geometry.checks import to_pose
+from grds_ros.geometry.names import SPACE
+from grds_ros.geometry.poses import PoseSpace
+from grds_ros.geometry.spaces import Array
+from grds_ros.measurements.base import Measurement
+from grds_ros.measurements.difference import Difference
+from grds_ros.measurements.point import RelativePoint
+
+ANCHOR = "soft anchor"
+CHECK_TICKS = 5
+"""Ticks between two checks of whether the node is lost."""
+LAG = 1.0
+"""Seconds that the fleet may take to follow a drift, which the agent's covariance leaves out."""
+HOLD_TICKS = 4
+"""Ticks for which a start or a restart is held, so that neighbours weigh their readings anew."""
+
+
+class PoseFrontEnd(FrontEnd):
+    """Takes detections and odometry, for a fixed device or a moving robot.
+
+    Stamps are seconds on the clock of `Agent.tick`, and 0 means now. Every input raises InputError
+    for bad numbers, and then changes nothing.
+
+    >>> from grds_ros.geometry.se2 import SE2
+    >>> from grds_ros.measurements.pose import RelativePose
+    >>> robot = PoseFrontEnd(SE2(), PoseSettings(moving=True))
+    >>> robot.set_landmark("door", to_pose([5.0, 0.0, 0.0]))
+    >>> robot.add_odometry([1.0, 0.0, 0.0], stamp=10.0)
+    >>> robot.add("door", RelativePose.of([2.0, 0.0, 0.0]), stamp=10.0)
+    >>> robot.view(10.0, None, {}).prior.value.round(6).tolist()  # map←odom
+    [2.0, 0.0, 0.0]
+    """
+
+    relinearizes = True
+
+    def __init__(self, space: PoseSpace, settings: PoseSettings) -> None:
+        self.space = space
+        self.settings = settings
+        self._matcher = Matcher(space, settings, on_reset=self._drop_link)
+        self._map = Window(space, settings)
+        self._links: dict[str, Window] = {}
+        self._recovery = Recovery(space, settings)
+        self._view = View()
+        self._marginal_prior = MarginalPrior(self._map)
+        self._restart: Array | None = None
+        self._ticks = self._check_at = 0
+        self._hold_until = -HOLD_TICKS
+        self._just_started = False
+        self._taken: dict[str, OrderedDict[Hashable, None]] = {}
+
+    def set_marker(self, marker: ArrayLike) -> None:
+        """Say where this device's own marker is: base←marker. Neighbours learn it from here."""
+        self._matcher.marker = tuple(to_pose(marker, "the marker").tolist())
+
+    def set_landmark(self, name: str, place: ArrayLike) -> None:
+        """Declare a marker that runs no node, by its position (2 or 3 numbers) or pose (7)."""
+        flat = np.asarray(place, dtype=float)
+        is_pose = len(flat) == SPACE.size
+        self._matcher.landmarks[name] = to_pose(flat) if is_pose else RelativePoint.of(flat).value
+
+    def is_landmark(self, name: str) -> bool:
+        return name in self._matcher.landmarks
+
+    def set_initial_pose(self, pose: Measurement) -> None:
+        """Say where the base is now in the map. This makes the device a soft anchor.
+
+        A robot forgets where it was before. If the pose is wrong, detections overrule it.
+        """
+        self._start_anew(since=math.inf)
+        self._matcher.add_initial(pose)
+
+    def set_anchor(self, prior: Difference) -> None:
+        """Make a fixed device a soft anchor for good: no reset or timeout removes it."""
+        self._matcher.add_absolute(ANCHOR, prior, 0.0)
+
+    def add_odometry(self, pose: ArrayLike, stamp: float = 0.0) -> None:
+        """Take odom←base. Only for a moving device."""
+        if not self.settings.moving:
+            raise InputError("a fixed device takes no odometry")
+        self._matcher.add_odometry(pose, stamp)
+
+    def add(self, target: str, measurement: Measurement, stamp: float = 0.0) -> None:
+        if self.is_landmark(target) and not measurement.of_marker:
+            raise Refused("not a peer", f"{target!r} is a landmark")
+        if self._is_new(target, measurement, stamp):
+            self._matcher.add(target, measurement, stamp)
+
+    def add_absolute(
+        self, measurement: Measurement, stamp: float = 0.0, source: str = "absolute"
+    ) -> None:
+        """Take a measurement of this device's base from the map, which makes it a soft anchor."""
+        if self._is_new(source, measurement, stamp):
+            self._matcher.add_absolute(source, measurement, stamp)
+
+    @property
+    def unmatched(self) -> int:
+        return self._matcher.unmatched
+
+    def map_to_odom(self, estimate: Array) -> Array:
+        """Return what goes on TF, given the agent's estimate: map←odom, or map←base if fixed."""
+        return self.space.compose(estimate, self._matcher.odometry.offset)
+
+    def base_pose(self, estimate: Array, covariance: Array) -> tuple[Array, Array] | None:
+        """Return map←base at the newest odometry, and its covariance on the base's own axes.
+
+        Takes the agent's estimate and covariance. Returns None until a robot has odometry.
+        `space.to_ros` and `space.covariance_to_ros` convert the result.
+        """
+        if not self.settings.moving:
+            return estimate, covariance
+        odometry = self._matcher.odometry
+        pose = odometry.pose
+        if pose is None:
+            return None
+        covariance = covariance + odometry.track.drift_since(odometry.stamp - LAG)
+        to_base = self.space.adjoint(self.space.inverse(pose))
+        return self.space.compose(estimate, pose), to_base @ covariance @ to_base.T
+
+    def view(self, now: float, estimate: Array | None, neighbours: Mapping[str, Neighbour]) -> View:
+        self._ticks += 1
+        for peer, reading in self._matcher.match(now):
+            if peer is not None and peer not in self._links:
+                self._links[peer] = Window(self.space, self.settings)
+            (self._marginal_prior if peer is None else self._links[peer]).add(reading)
+            if reading.label == INITIAL_POSE and peer is None and self.settings.moving:
+                self._hold(reading.measurement.as_difference(self.space, self.space.identity())[0])
+        self._expire()
+        if estimate is not None:
+            self._watch(estimate, neighbours)
+        restart = self._restart if self._ticks < self._hold_until else None
+        view = View(*self._factors(estimate if restart is None else restart, neighbours), restart)
+        if not _same_view(view, self._view):
+            self._view = view
+        return self._view
+
+    def _factors(
+        self, estimate: Array | None, neighbours: Mapping[str, Neighbour]
+    ) -> tuple[dict[str, Difference], Difference | None]:
+        own = self._matcher.drift()
+        links = {}
+        for peer, window in self._links.items():
+            z = None
+            if estimate is not None and peer in neighbours:
+                z = self.space.between(estimate, neighbours[peer].estimate)
+            links[peer] = window.factor(z, Drifts(own, self._matcher.drift(peer)))
+            window.drop_contradicted(PATIENCE * self.settings.lost_after)
+        prior = self._map.factor(estimate, Drifts(None, own)) if self._map.readings else None
+        return links, prior
+
+    def peers(self) -> Sequence[str]:
+        return list(dict.fromkeys([*self._links, *self._matcher.awaited()]))
+
+    def forget(self, peer: str | None = None) -> None:
+        self._matcher.forget(peer)
+        if peer is None:
+            self._links.clear()
+            self._marginal_prior.forget()
+            self._map.keep(lambda reading: reading.label in (INITIAL_POSE, ANCHOR))
+        else:
+            self._drop_link(peer)
+
+    def held(self) -> int:
+        windows = (self._map, *self._links.values())
+        return sum(len(window.readings) for window in windows) + len(self._matcher.pending)
+
+    def rejected(self) -> Sequence[str]:
+        windows = (self._map, *self._links.values())
+        return [name for window in windows for name in window.rejected if name != MARGINAL_PRIOR]
+
+    def motion(self) -> Sequence[float]:
+        return self._matcher.motion(self._recovery.sure).encode()
+
+    def hear_motion(self, peer: str, motion: Sequence[float]) -> None:
+        self._matcher.hear(peer, motion)
+
+    def hear_self(self, covariance: Array, frame: int) -> None:
+        self._just_started = self._marginal_prior.hear(covariance, frame)
+
+    def anchors(self) -> bool:
+        return self._marginal_prior.anchors
+
+    def _is_new(self, label: str, measurement: Measurement, stamp: float) -> bool:
+        """Where measurements add up, one that is sent again with its stamp counts once."""
+        if not stamp or not (self.settings.moving or self.settings.window > 1):
+            return True
+        key = stamp, measurement.value.tobytes()
+        if label not in self._taken or key in self._taken[label]:
+            # Once all of a target's measurements have been dropped, they count again.
+            pending = (each.label for each in self._matcher.pending)
+            for gone in self._taken.keys() - {*self._links, *self._of_map(), *pending}:
+                del self._taken[gone]
+        taken = self._taken.setdefault(label, OrderedDict())
+        if key in taken:
+            return False
+        taken[key] = None
+        if len(taken) > self.settings.window:
+            taken.popitem(last=False)
+        return True
+
+    def _drop_link(self, peer: str) -> None:
+        self._links.pop(peer, None)
+
+    def _expire(self) -> None:
+        seconds, lifetime = self._matcher.seconds, self.settings.lifetime or math.inf
+        for peer, window in list(self._links.items()):
+            newest = window.readings[-1]
+            retires = newest.moves and self._marginal_prior.covariance is not None
+            if seconds - newest.time > min(lifetime, RETIRE if retires else math.inf):
+                self._drop_link(peer)
+        if self.settings.lifetime and not self.settings.moving:
+            stale = {
+                name for name, last in self._of_map().items() if seconds - last.time > lifetime
+            }
+            self._map.keep(lambda reading: reading.label not in stale - {ANCHOR})
+
+    def _of_map(self) -> dict[str, TimeAligned]:
+        """Return the newest reading of each landmark and of each absolute sensor."""
+        return {
+            r.label: r for r in self._map.readings if r.label not in (INITIAL_POSE, MARGINAL_PRIOR)
+        }
+
+    def _hold(self, state: Array) -> None:
+        self._restart, self._hold_until = state, self._ticks + HOLD_TICKS
+        # Neighbours that checked in step could swap their poses for ever.
+        self._check_at = self._hold_until + CHECK_TICKS + zlib.crc32(state.tobytes()) % CHECK_TICKS
+
+    def _watch(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
+        """A start may have come through a wrong reading, so it is checked before any step."""
+        if self._marginal_prior.is_fixed_anchor:
+            return
+        if self._just_started and self.settings.robust:
+            self._hold(estimate)
+            self._check_at = self._hold_until
+        if self._ticks >= self._hold_until + HOLD_TICKS:
+            self._remember(estimate, neighbours)
+        if self._ticks >= self._check_at:
+            self._check_at = self._ticks + CHECK_TICKS
+            self._check(estimate, neighbours)
+
+    def _remember(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
+        """A fixed device needs a memory only if passing robots are all that it has."""
+        sources = {(peer, "seen") for peer in self._links if peer in neighbours}
+        sources |= {(peer, "sees") for peer, said in neighbours.items() if said.reading}
+        matcher = self._matcher
+        if self.settings.moving or not (
+            self._of_map() or any(not matcher.moves(peer) for peer, _ in sources)
+        ):
+            self._marginal_prior.watch(sources, estimate, matcher.seconds, matcher.drift())
+        else:
+            self._marginal_prior.forget()
+
+    def _check(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
+        """Check whether this node is lost."""
+        evidence = Evidence(
+            self._of_map(),
+            {peer: window.readings[-1] for peer, window in self._links.items()},
+            neighbours,
+            self._matcher.unsure(),
+            set(filter(self._matcher.moves, neighbours)),
+            self._marginal_prior.covariance,
+            bool(self.rejected()),
+        )
+        restart = self._recovery.check(estimate, evidence, self._matcher.seconds)
+        if restart is not None:
+            self._hold(restart)
+            self._start_anew(since=self._matcher.seconds - self.settings.lost_after)
+
+    def _start_anew(self, since: float) -> None:
+        """Give up the former pose. A robot drops its older readings, and so do its neighbours."""
+        self._marginal_prior.forget()
+        self._map.keep(lambda reading: reading.label != INITIAL_POSE)
+        if self.settings.moving:
+            self._matcher.reset_count += 1
+            for window in (self._map, *self._links.values()):
+                window.keep(lambda reading: reading.time >= since)
+            self._links = {peer: window for peer, window in self._links.items() if window.readings}
+
+
+def _same_view(one: View, other: View) -> bool:
+    return (
+        one.prior is other.prior
+        and one.restart is other.restart
+        and one.links.keys() == other.links.keys()
+        and all(factor is other.links[peer] for peer, factor in one.links.items())
+    )

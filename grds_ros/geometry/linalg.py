@@ -1,0 +1,41 @@
+"""Small symmetric matrices that may be singular: information on axes that nothing measures."""
+
+import numpy as np
+
+from grds_ros.geometry.spaces import Array
+
+
+def pseudo_inverse(blocks: Array) -> Array:
+    """Invert symmetric positive semidefinite blocks, leaving out the axes that nothing measures.
+
+    Blocks are scaled to a unit diagonal first, so that the units of the axes do not matter.
+    """
+    diagonal = np.einsum("...ii->...i", blocks)
+    roots = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    scale = roots[..., :, None] * roots[..., None, :]
+    eigenvalues, vectors = np.linalg.eigh(blocks / scale)
+    inverted = 1 / np.where(eigenvalues > 1e-13, eigenvalues, np.inf)
+    return (vectors * inverted[..., None, :]) @ np.swapaxes(vectors, -1, -2) / scale
+
+
+def weaken(information: Array, covariance: Array) -> Array:
+    """Return (Λ⁻¹ + C)⁻¹ as (I + ΛC)⁻¹Λ, which holds for a singular Λ too. It broadcasts."""
+    unit = np.eye(information.shape[-1])
+    return np.asarray(np.linalg.solve(unit + information @ covariance, information))
+
+
+def marginal(information: Array, kept: tuple[int, ...]) -> Array:
+    """Return the information on some axes when the others are unknown.
+
+    That is the Schur complement Λ_kk − Λ_kd Λ_dd⁺ Λ_dk, for the kept axes k and the dropped d.
+    """
+    dropped = [axis for axis in range(len(information)) if axis not in kept]
+    rows = information.take(kept, axis=0)
+    block, coupling = rows.take(kept, axis=1), rows.take(dropped, axis=1)
+    if not coupling.any():
+        return block
+    hidden = pseudo_inverse(information[np.ix_(dropped, dropped)])
+    eigenvalues, vectors = np.linalg.eigh(block - coupling @ hidden @ coupling.T)
+    # What cancellation leaves of an unmeasured axis is rounding, and may be negative.
+    eigenvalues[eigenvalues < 1e-12 * block.trace()] = 0.0
+    return (vectors * eigenvalues) @ vectors.T

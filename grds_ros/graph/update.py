@@ -1,0 +1,37 @@
+"""The one update rule that serves every scheme.
+
+With x̂ the best state for a node given its neighbours, round k is
+
+    x ← x + a_k (1 − q) (x̂ − x) + b_k (x − x of the round before)
+"""
+
+from dataclasses import dataclass
+
+from grds_ros.geometry.spaces import Array, Space
+
+MAX_SCHEDULE = 10_000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The pairs (a_k, b_k) of the first rounds, then the steady pair (omega, omega − 1).
+
+    The default is the paper's ΣQ.
+    """
+
+    a: tuple[float, ...] = ()
+    b: tuple[float, ...] = ()
+    omega: float = 1.0
+
+    def at(self, k: int) -> tuple[float, float]:
+        """Return the pair that takes round `k` to round `k` + 1."""
+        return (self.a[k], self.b[k]) if k < len(self.a) else (self.omega, self.omega - 1)
+
+
+def update(
+    space: Space, x: Array, before: Array, step: Array, q: float | Array, pair: tuple[float, float]
+) -> Array:
+    """Return the next state, given `step` = x̂ − x. Takes one node, or rows with q as a column."""
+    a, b = pair
+    move = a * (1 - q) * step
+    return space.retract(x, move - b * space.local(x, before) if b else move)

@@ -1,0 +1,1 @@
+"""Readers and writers of files. Each validates its input once, as it reads."""

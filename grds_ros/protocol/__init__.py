@@ -1,1 +1,0 @@
-"""Agent and supervisor as state machines: messages and time in, messages out."""

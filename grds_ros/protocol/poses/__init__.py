@@ -1,1 +1,0 @@
-"""The front end for pose states: sightings and odometry in, one factor a peer out."""

@@ -1,0 +1,87 @@
+"""The subscriptions to an estimator's sensor topics."""
+
+import importlib
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from grds_ros.estimator.inputs import Input, Role
+from grds_ros.estimator.intake import Intake
+from grds_ros.ros.wire import best_effort
+
+QUEUE = 1000
+"""Messages. `grds run` feeds a node its readings in bursts."""
+
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class SensorTopic:
+    """Passes the messages of one input to the intake.
+
+    An input that may carry several types takes its type from whoever publishes: call `refresh`
+    now and then.
+    """
+
+    def __init__(self, node: Node, source: Input, intake: Intake) -> None:
+        self.source = source
+        self.problem = ""
+        """Why nothing can be taken from the topic's publishers."""
+        self._node = node
+        self._intake = intake
+        self._subscription: Any = None
+        self._type, self._latched = source.types[0], source.role is Role.STATIC_TF
+        if len(source.types) == 1:
+            self._subscribe()
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Subscribe as suits the publishers. If all of them latch, their last messages come too."""
+        name, types = self.source.name, self.source.types
+        if len(types) == 1:
+            return
+        infos = self._node.get_publishers_info_by_topic(name)
+        known = [info for info in infos if info.topic_type in types]
+        self.problem = ""
+        if not known:
+            if infos:
+                wanted = ", ".join(map(_short, types))
+                self.problem = f"{name} carries {infos[0].topic_type}, none of {wanted}"
+            return
+        offered = [info.topic_type for info in known]
+        kind = self._type if self._type in offered else offered[0]
+        latched = all(
+            info.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            and info.qos_profile.reliability == ReliabilityPolicy.RELIABLE
+            for info in known
+        )
+        if self._subscription:
+            if (kind, latched) == (self._type, self._latched):
+                return
+            self._node.destroy_subscription(self._subscription)
+        self._type, self._latched = kind, latched
+        self._subscribe()
+
+    def describe(self) -> str:
+        """Name the topic, and why it may be silent."""
+        name = self.source.name
+        offered = {info.topic_type for info in self._node.get_publishers_info_by_topic(name)}
+        if not offered:
+            return f"{name}, which has no publisher"
+        if self._type not in offered:
+            return f"{name}, which carries {min(offered)} instead of {_short(self._type)}"
+        return name
+
+    def _subscribe(self) -> None:
+        package, _, kind = self._type.split("/")
+        self._subscription = self._node.create_subscription(
+            getattr(importlib.import_module(f"{package}.msg"), kind),
+            self.source.topic,
+            partial(self._intake.receive, self.source, self._type),
+            LATCHED if self._latched else best_effort(QUEUE),
+        )
+
+
+def _short(type_name: str) -> str:
+    return type_name.rpartition("/")[2]

@@ -1,0 +1,96 @@
+"""The topics between an estimator and its neighbours."""
+
+import time
+from collections.abc import Callable, Collection
+from typing import Any
+
+from rclpy.node import Node
+from std_msgs.msg import String
+
+from grds_ros.agent.agent import Agent, Output
+from grds_ros.config.names import node_status_topic, peer_topic
+from grds_ros.msg import Broadcast, Status
+from grds_ros.ros.estimator.reporter import Reporter
+from grds_ros.ros.wire import Reused, best_effort, from_ros, to_ros
+
+RENEW = 20.0
+"""Seconds after which the topics of a peer that is still not linked are made anew, so that no
+link depends on one attempt at discovery."""
+
+
+class PeerTopics:
+    """Subscribes to the neighbours' broadcasts, and to nobody else's.
+
+    A node that is measured may not see who measures it. It learns that from a hello.
+    """
+
+    def __init__(self, node: Node, agent: Agent, fleet: str, reporter: Reporter) -> None:
+        self._node = node
+        self._agent = agent
+        self._fleet = fleet
+        self._id = agent.settings.id
+        self._subscriptions: dict[str, Any] = {}
+        self._hellos: dict[str, Any] = {}
+        self._broadcast = Reused(Broadcast)
+        self._has_namesake = False
+        self._unlinked_since: dict[str, float] = {}
+        self._broadcasts = reporter.publisher(
+            Broadcast, peer_topic(fleet, self._id, "broadcast"), best_effort(1)
+        )
+        self._statuses = node.create_publisher(Status, node_status_topic(fleet), best_effort(1))
+        node.create_subscription(
+            String,
+            peer_topic(fleet, self._id, "hello"),
+            lambda hello: agent.hello(hello.data),
+            best_effort(agent.settings.max_neighbours),
+        )
+
+    def send(self, output: Output) -> None:
+        """Publish a tick's messages, and follow the agent's peers."""
+        if output.broadcast:
+            self._broadcasts.publish(self._broadcast.holding(output.broadcast._asdict()))
+        if output.status:
+            self._statuses.publish(to_ros(output.status))
+            # A second publisher may be only this node's last life, so listen before warning.
+            self._has_namesake = self._node.count_publishers(self._broadcasts.topic_name) > 1
+            self._renew_unlinked()
+        listening = self._agent.peers.listening() + [self._id] * self._has_namesake
+        _keep(self._subscriptions, listening, self._node.destroy_subscription)
+        _keep(self._hellos, listening, self._node.destroy_publisher)
+        for peer in listening:
+            if peer not in self._subscriptions:
+                self._subscriptions[peer] = self._node.create_subscription(
+                    Broadcast,
+                    peer_topic(self._fleet, peer, "broadcast"),
+                    self._hear,
+                    best_effort(2),
+                )
+        for peer in output.calls:
+            if peer not in self._hellos:
+                self._hellos[peer] = self._node.create_publisher(
+                    String, peer_topic(self._fleet, peer, "hello"), best_effort(1)
+                )
+            self._hellos[peer].publish(String(data=self._id))
+
+    def _renew_unlinked(self) -> None:
+        peers, now = self._agent.peers, time.monotonic()
+        self._unlinked_since = {
+            peer: self._unlinked_since.get(peer, now)
+            for peer in peers.listening()
+            if not peers.hears_us(peer)
+        }
+        for peer, since in self._unlinked_since.items():
+            if now - since > RENEW:
+                self._unlinked_since[peer] = now
+                if peer in self._hellos:
+                    self._node.destroy_publisher(self._hellos.pop(peer))
+                if peer in self._subscriptions and peer not in peers.alive:
+                    self._node.destroy_subscription(self._subscriptions.pop(peer))
+
+    def _hear(self, message: Broadcast) -> None:
+        self._agent.receive(from_ros(message))
+
+
+def _keep(entities: dict[str, Any], peers: Collection[str], destroy: Callable[[Any], Any]) -> None:
+    for peer in entities.keys() - peers:
+        destroy(entities.pop(peer))

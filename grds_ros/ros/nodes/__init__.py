@@ -1,0 +1,1 @@
+"""The node executables. Each has `create(**node_options)` and `main()`."""

@@ -1,0 +1,132 @@
+"""The estimator node: one for each robot or camera."""
+
+from typing import TYPE_CHECKING, Any
+
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.time import Time
+from std_srvs.srv import Trigger
+
+from grds_ros.agent.lockstep import EpochEnded
+from grds_ros.config.parameters import EPOCH, ESTIMATOR, check_estimator
+from grds_ros.config.pose_parameters import filled_in
+from grds_ros.errors import InputError
+from grds_ros.estimator.estimator import Estimator
+from grds_ros.geometry.poses import PoseSpace
+from grds_ros.msg import Estimate
+from grds_ros.ros import plans
+from grds_ros.ros.declared import declare, on_change, parse
+from grds_ros.ros.estimator.inputs import SensorTopic
+from grds_ros.ros.estimator.peer_topics import PeerTopics
+from grds_ros.ros.estimator.reporter import Reporter
+from grds_ros.ros.process.spin import spin
+from grds_ros.ros.wire import Reused
+
+if TYPE_CHECKING:
+    from grds_ros.ros.estimator.outputs import Outputs
+
+
+class EstimatorNode(Node):
+    """Does one update a timer tick, and publishes its estimate."""
+
+    def __init__(self, **node_options: Any) -> None:
+        super().__init__("estimator", **node_options)
+        values = self._values = declare(self, ESTIMATOR)
+        declare(self, EPOCH, ignore_override=True)
+        values["id"] = values["id"] or self.get_namespace().strip("/") or self.get_name()
+        address = self.get_fully_qualified_name()
+        _check(values, address)
+        estimator = self.estimator = Estimator(values, address, resolve=self.resolve_topic_name)
+        self.agent = estimator.agent
+        self._topics = [SensorTopic(self, each, estimator.intake) for each in estimator.inputs]
+        self._reporter = Reporter(self, estimator, self._topics)
+        self._outputs: Outputs | None = None
+        if isinstance(self.agent.settings.space, PoseSpace):
+            from grds_ros.ros.estimator import outputs  # Other nodes load none of its messages.
+
+            self._outputs = outputs.Outputs(self._reporter, estimator)
+        self._peers = PeerTopics(self, self.agent, values["fleet"], self._reporter)
+        self._estimates = self._reporter.publisher(Estimate, "estimate", 10)
+        self._estimate = Reused(Estimate)
+        self._estimate.message.header.frame_id = values["map_frame"]
+        self._shows_planned_gain = False
+        self._timer = self.create_timer(1 / values["rate"], self._tick)
+        self.create_service(Trigger, "~/reset", self._reset)
+        on_change(self, self._change)
+
+    def destroy_node(self) -> None:
+        if hasattr(self, "estimator"):  # A node with a bad parameter is destroyed half made.
+            self.estimator.persistence.save()
+        super().destroy_node()
+
+    def _tick(self) -> None:
+        now = self.get_clock().now()
+        output = self.estimator.tick(now.nanoseconds * 1e-9)
+        if output.status:
+            output = output._replace(status=self._reporter.report(output.status))
+            for topic in self._topics:
+                topic.refresh()
+        self._peers.send(output)
+        self._publish(now)
+        if self._shows_planned_gain and not self.agent.regime.plan:
+            self.set_parameters([Parameter("q", value=self.agent.settings.q)])
+
+    def _publish(self, now: Time) -> None:
+        agent, lockstep = self.agent, self.agent.regime.lockstep
+        held = self.estimator.estimate()
+        if held is None:
+            return
+        if self._outputs:
+            self._outputs.publish(now, *held)
+        message = self._estimate.holding(
+            {
+                "id": agent.settings.id,
+                "value": held[0].tolist(),
+                "covariance": held[1].ravel().tolist(),
+                "anchored": agent.anchored,
+                "converged": agent.health.converged,
+                "lockstep": lockstep is not None,
+                "epoch": agent.regime.epoch,
+                "round": lockstep.checked_round if lockstep else 0,
+            }
+        )
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(now.nanoseconds, 10**9)
+        self._estimates.publish(message)
+
+    def _change(self, raw: dict[str, Any]) -> None:
+        if not raw.keys().isdisjoint(EPOCH):
+            self.agent.accept(plans.from_parameters(raw))
+            self._shows_planned_gain = True
+            return
+        changed = parse(ESTIMATOR, raw)
+        check_estimator(self._values | changed)
+        self._values.update(changed)
+        self.agent.settings.tolerance = self._values["tolerance"]
+        if "rate" in changed:
+            self.destroy_timer(self._timer)
+            self._timer = self.create_timer(1 / changed["rate"], self._tick)
+        if "q" in changed:
+            self.agent.settings.q, self._shows_planned_gain = changed["q"], False
+            self.agent.regime.leave(EpochEnded("q was set by hand"))
+
+    def _reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.estimator.reset()
+        response.success, response.message = True, "forgot the estimate and the readings"
+        return response
+
+
+def _check(values: dict[str, Any], address: str) -> None:
+    """Check the parameters together, and fill in their patterns."""
+    try:
+        check_estimator(values)
+        values |= filled_in(values, values["allowed_peers"])
+    except InputError as error:
+        raise InputError(f"{address}: parameter {error}") from None
+
+
+def create(**node_options: Any) -> Node:
+    return EstimatorNode(**node_options)
+
+
+def main() -> None:
+    spin(create)

@@ -1,0 +1,1 @@
+"""A process that hosts nodes: its arguments, its executor and its end."""

@@ -1,0 +1,1 @@
+"""Fleets of real nodes that the `grds` command starts, feeds and watches."""

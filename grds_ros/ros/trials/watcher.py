@@ -1,0 +1,43 @@
+"""A node that listens to a fleet's statuses, for the `grds` command."""
+
+from typing import Any
+
+from rclpy.node import Node
+
+from grds_ros import msg
+from grds_ros.agent.messages import FleetStatus, Status
+from grds_ros.config.names import fleet_status_topic, node_status_topic
+from grds_ros.ros.wire import best_effort, from_ros
+
+
+class Watcher(Node):
+    """Keeps the latest status of each node and of the active supervisor."""
+
+    def __init__(self, fleet: str, **node_options: Any) -> None:
+        super().__init__(
+            "_grds_watcher", enable_rosout=False, start_parameter_services=False, **node_options
+        )
+        self.statuses: dict[str, Status] = {}
+        self.report: FleetStatus | None = None
+        self.create_subscription(
+            msg.Status, node_status_topic(fleet), self._hear_node, best_effort(2000)
+        )
+        self.create_subscription(
+            msg.FleetStatus, fleet_status_topic(fleet), self._hear_supervisor, best_effort(10)
+        )
+
+    def has_heard_all(self) -> bool:
+        """Return whether nothing that was heard points to a node or supervisor that was not."""
+        statuses = self.statuses
+        if not statuses or any(peer not in statuses for s in statuses.values() for peer in s.peers):
+            return False
+        if self.report is None:
+            return not any(status.epoch for status in statuses.values())
+        return self.report.nodes <= len(statuses)
+
+    def _hear_node(self, status: msg.Status) -> None:
+        self.statuses[status.id] = from_ros(status)
+
+    def _hear_supervisor(self, report: msg.FleetStatus) -> None:
+        if report.active:
+            self.report = from_ros(report)

@@ -1,0 +1,67 @@
+"""The runner, with an agent for each node of a problem."""
+
+from collections import Counter
+from typing import Any
+
+from grds_ros.agent.agent import Agent
+from grds_ros.agent.settings import Settings
+from grds_ros.frontend.averaging import AveragingFrontEnd
+from grds_ros.frontend.base import FrontEnd
+from grds_ros.frontend.poses.front_end import PoseFrontEnd
+from grds_ros.frontend.poses.settings import PoseSettings
+from grds_ros.geometry.poses import PoseSpace
+from grds_ros.graph.ids import MAX_NEIGHBOURS
+from grds_ros.graph.problem import Problem
+from grds_ros.measurements.difference import Difference
+from grds_ros.measurements.prior import Prior
+from grds_ros.sim.network import Faults
+from grds_ros.sim.runner import Host, Runner
+from grds_ros.supervisor.supervisor import Policy
+
+
+class ProblemRunner(Runner):
+    """Each node's sensors give it its readings once, as it starts.
+
+    `settings` go to every agent's `Settings`.
+    """
+
+    def __init__(
+        self, problem: Problem, policy: Policy, faults: Faults, seed: int, **settings: Any
+    ) -> None:
+        super().__init__(policy, faults, seed)
+        self.problem = problem
+        self._settings = {"max_neighbours": MAX_NEIGHBOURS, **settings}
+        self._window = max(Counter(map(tuple, problem.edges.tolist())).values())
+        self._place = {name: index for index, name in enumerate(problem.nodes)}
+        self._names = {name: name for name in problem.nodes}
+
+    def start_all(self) -> "ProblemRunner":
+        """Start every node, and one supervisor."""
+        for name in self.problem.nodes:
+            self.start(name)
+        self.start_supervisor()
+        return self
+
+    def start(self, name: str) -> Host:
+        """Start a node with no memory."""
+        problem, i = self.problem, self._place[name]
+        prior = Prior(problem.known[i], problem.priors[i]) if problem.priors[i].any() else None
+        fixed = problem.known[i] if problem.fixed[i] else None
+        settings = Settings(name, problem.space, fixed, address=name, **self._settings)
+        agent = Agent(settings, self._front_end(prior), self.boot())
+        for k in (problem.edges[:, 0] == i).nonzero()[0]:
+            target = problem.nodes[problem.edges[k, 1]]
+            agent.admit(target)
+            reading = Difference(problem.values[k].copy(), problem.information[k].copy())
+            agent.front_end.add(target, reading)
+        return self.add(agent)
+
+    def _front_end(self, prior: Prior | None) -> FrontEnd:
+        """Return the front end that `grds run` gives its nodes: it keeps every reading."""
+        space = self.problem.space
+        if not isinstance(space, PoseSpace):
+            return AveragingFrontEnd(space, self._window, prior=prior)
+        front_end = PoseFrontEnd(space, PoseSettings(robust=False, window=self._window))
+        if prior:
+            front_end.set_anchor(prior)
+        return front_end

@@ -1,0 +1,1 @@
+"""Simulated robots, cameras and landmarks, for Gazebo and for the builtin simulator."""

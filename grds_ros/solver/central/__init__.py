@@ -1,0 +1,1 @@
+"""The answer of a central solver. It only judges the distributed one."""

@@ -1,0 +1,130 @@
+"""The central answer where the cost is not quadratic: for poses, and with the robust loss."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from grds_ros.geometry.poses import PoseSpace
+from grds_ros.geometry.spaces import Array, Mask
+from grds_ros.solver.central.linear import LinearSolver, Unsolvable
+from grds_ros.solver.linearization import Linearization, block_matrix, roots_of
+
+MAX_STEPS = 400
+SETTLED = 1e-12
+"""The last step is at most this long, in state units, or lost in the rounding of the states."""
+
+_PLAIN_STEPS = 8
+_MEMORY = 20
+_MAX_HALVINGS = 30
+_SHIFT = 1e-13
+
+Solve = Callable[[Array], Array]
+
+
+class Minimum(NamedTuple):
+    """Where a descent ended, and how far it may have had to go: infinity if it did not settle."""
+
+    fit: Linearization
+    error_bound: float
+
+
+def lowest_minimum(start: Linearization) -> Minimum:
+    """Return the better of the minima under `start` and, for poses, under the chordal start."""
+    found = descend(start)
+    space = start.problem.space
+    if not isinstance(space, PoseSpace):
+        return found
+    try:
+        other = descend(chordal_start(space, found.fit))
+    except Unsolvable:
+        return Minimum(found.fit, np.inf)
+    return other if other.fit.beats(found.fit) else found
+
+
+def descend(fit: Linearization) -> Minimum:
+    """Take Gauss-Newton steps, halved while they raise the cost, until they vanish.
+
+    Gauss-Newton misses the curvature of large residuals, and then crawls. So after its first
+    steps it becomes the initial Hessian of L-BFGS, which learns the rest.
+    """
+    problem = fit.problem
+    held = problem.fixed if problem.anchored.any() else roots_of(problem)
+    free = np.repeat(~held, problem.space.dim)
+    history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+    shortest = np.inf
+    for count in range(MAX_STEPS):
+        descent = fit.descent.ravel() * free
+        try:
+            step = _step(_solver(fit.hessian(), free, not problem.space.linear), descent, history)
+        except Unsolvable:
+            break
+        length = float(np.abs(step).max())
+        rounding = length >= shortest and step @ descent <= 1e-20 * (1 + fit.cost)
+        if rounding or length <= SETTLED + np.spacing(np.abs(fit.states).max()):
+            return Minimum(fit, 10 * length)
+        shortest = min(shortest, length)
+        for _ in range(_MAX_HALVINGS):
+            moved = fit.moved(step.reshape(len(held), -1))
+            if not fit.beats(moved):
+                break
+            step = step / 2
+        else:
+            break
+        fit, change = moved, descent - moved.descent.ravel() * free
+        if count >= _PLAIN_STEPS and step @ change > 0:
+            history.append((step, change))
+    return Minimum(fit, np.inf)
+
+
+def _step(solve: Solve, descent: Array, history: Sequence[tuple[Array, Array]]) -> Array:
+    """L-BFGS's two loops, over pairs of a step and the change of gradient that it brought."""
+    shares = []
+    for step, change in reversed(history):
+        shares.append(step @ descent / (step @ change))
+        descent = descent - shares[-1] * change
+    result = solve(descent)
+    for (step, change), share in zip(history, reversed(shares), strict=True):
+        result += (share - change @ result / (step @ change)) * step
+    return result
+
+
+def chordal_start(space: PoseSpace, fit: Linearization) -> Linearization:
+    """Return poses that owe nothing to a tree. Of `fit` they keep the weights and the roots.
+
+    Rotations solve R_target = R_source·R_reading by linear least squares and are then rounded to
+    true rotations. Given those, positions are linear too.
+    """
+    problem, axes, count = fit.weighted, space.axes, len(fit.states)
+    (sources, targets), roots = problem.edges.T, roots_of(problem)
+    weights = np.einsum("kii->k", problem.information[:, axes:, axes:])[:, None, None]
+    half = block_matrix(-weights * space.rotation(problem.values), sources, targets, count)
+    degrees = np.bincount(problem.edges.ravel(), np.repeat(weights, 2), count)
+    laplacian = half + half.T + sparse.diags(np.repeat(degrees, axes))
+    held = (space.rotation(fit.states).swapaxes(1, 2) * roots[:, None, None]).reshape(-1, axes)
+    transposed = held + _solver(laplacian, np.repeat(~roots, axes))(-laplacian @ held)
+    u, _, vt = np.linalg.svd(transposed.reshape(count, axes, axes).swapaxes(1, 2))
+    u[:, :, -1] *= np.linalg.det(u @ vt)[:, None]
+    states = space.from_rotation(fit.states[:, :axes], u @ vt)
+    turned = Linearization(problem, np.where(roots[:, None], fit.states, states))
+    positions = np.outer(~roots, np.arange(space.dim) < axes).ravel()
+    steps = _solver(turned.hessian(), positions)(turned.descent.ravel()).reshape(count, -1)
+    return Linearization(fit.problem, turned.moved(steps).states, fit.robust)
+
+
+def _solver(matrix: sparse.csr_matrix, free: Mask, factor: bool = True) -> Solve:
+    """Solve for the free rows; the others get zero. A slight shift holds what nothing measures."""
+    rows = np.flatnonzero(free & (matrix.diagonal() > 0))
+    if not rows.size:
+        return np.zeros_like
+    kept = matrix[rows][:, rows]
+    inner = LinearSolver((kept + sparse.diags(_SHIFT * kept.diagonal())).tocsr(), factor)
+
+    def solve(right: Array) -> Array:
+        solution = np.zeros(right.shape)
+        solution[rows] = inner(right[rows])
+        return solution
+
+    return solve

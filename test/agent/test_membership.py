@@ -1,0 +1,159 @@
+"""Nodes and supervisors that come and go."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from reference_fleets import agents, converge, in_lockstep, noisy_problem, run, run_until, started
+
+from grds_ros.measurements.difference import Difference
+from grds_ros.sim.network import Faults
+from grds_ros.supervisor.supervisor import Policy
+
+RING = nx.cycle_graph(6).edges
+TIMEOUT_TICKS = 60
+
+
+def settled(problem, **options):
+    runner = started(problem, **options)
+    run_until(runner, lambda: in_lockstep(runner))
+    converge(runner)
+    return runner
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("newcomers", [["6"], ["6", "7"]])
+def test_newcomers_take_the_fleets_frame_and_do_not_drag_it(newcomers, seed):
+    runner = started(noisy_problem([*RING, (0, 6), (6, 7)]), seed=seed)
+    del runner.hosts["6"], runner.hosts["7"]
+    converge(runner)
+    run(runner, 200)
+    before = runner.estimates()
+    runner.partition(newcomers)
+    for name in newcomers:
+        runner.start(name)
+    run(runner, 40)
+    runner.network.blocked.clear()
+    converge(runner)
+    assert max(abs(runner.estimates()[name] - x) for name, x in before.items()) < 0.5
+
+
+def test_a_late_anchor_moves_the_whole_fleet_at_once():
+    problem = noisy_problem(nx.path_graph(6).edges, fixed=[5], offset=5e6)
+    runner = started(problem)
+    del runner.hosts["5"]
+    converge(runner)
+    assert not any(agent.anchored for agent in agents(runner).values())
+    runner.start("5")
+    run(runner, 12)
+    assert all(abs(x - 5e6) < 100 for x in runner.estimates().values())
+    assert all(agent.anchored for agent in agents(runner).values())
+
+
+def test_a_part_without_its_anchor_goes_on_and_says_so():
+    runner = settled(noisy_problem(RING, fixed=[0]))
+    runner.partition(["2", "3", "4"])
+    run(runner, 2 * TIMEOUT_TICKS + 20)
+    converge(runner)
+    assert {name for name, s in runner.statuses.items() if not s.anchored} == {"2", "3", "4"}
+    runner.network.blocked.clear()
+    converge(runner)
+    assert all(agent.anchored for agent in agents(runner).values())
+
+
+@pytest.mark.parametrize("timeout", [1.0, 3.0])
+def test_a_silent_neighbour_stalls_the_others_for_one_timeout(timeout):
+    runner = settled(noisy_problem(RING), timeout=timeout)
+    runner.hosts["0"].frozen = True
+    ticks = run_until(runner, lambda: not agents(runner)["1"].regime.lockstep)
+    assert ticks == pytest.approx(timeout * 20, abs=2)
+
+
+def test_a_link_that_works_one_way_is_dropped_at_both_ends_with_a_warning():
+    runner = settled(noisy_problem(RING, fixed=[3]))
+    runner.network.blocked.add(("0", "1"))
+    converge(runner)
+    assert runner.statuses["0"].warnings == ["heard, but not hearing this node: '1'"]
+    assert runner.statuses["1"].warnings == ["measured but not heard: '0'"]
+
+
+def test_a_supervisor_killed_halfway_stalls_nobody():
+    runner = started(noisy_problem(RING))
+    runner.network.blocked |= {(runner.base(0), name) for name in "012"}
+    run_until(runner, lambda: agents(runner)["4"].regime.ready)
+    runner.supervisors.clear()
+    assert converge(runner) < 150
+    assert not any(agent.regime.lockstep for agent in agents(runner).values())
+    runner.network.blocked.clear()
+    runner.start_supervisor()
+    run_until(runner, lambda: in_lockstep(runner), 200)
+
+
+@pytest.mark.parametrize("in_earshot", [True, False])
+def test_two_supervisors_do_not_fight(in_earshot):
+    runner = started(noisy_problem(RING), Faults(0.2))
+    runner.start_supervisor(1)
+    if not in_earshot:
+        runner.network.blocked |= {
+            (runner.base(0), runner.base(1)),
+            (runner.base(1), runner.base(0)),
+        }
+    run(runner, 1500)
+    assert in_lockstep(runner) and agents(runner)["0"].regime.epoch <= 2
+    assert sum(report.active for report in runner.reports.values()) == (1 if in_earshot else 2)
+
+
+def test_the_second_supervisor_takes_over():
+    runner = settled(noisy_problem(RING))
+    runner.start_supervisor(1)
+    run(runner, 50)
+    del runner.supervisors[next(n for n, report in runner.reports.items() if report.active)]
+    runner.start("2")
+    run(runner, 40)
+    assert not in_lockstep(runner)
+    run_until(runner, lambda: in_lockstep(runner), 400)
+
+
+def test_a_flapping_link_does_not_make_the_supervisor_thrash():
+    runner = settled(noisy_problem(nx.cycle_graph(4).edges), timeout=1.0)
+    for _ in range(40):
+        runner.network.blocked ^= {("0", "1"), ("1", "0")}
+        run(runner, 100)
+    assert agents(runner)["0"].regime.epoch <= 10
+    run_until(runner, lambda: in_lockstep(runner))
+
+
+@pytest.mark.parametrize("factor", [1.01, 5.0])
+def test_changed_weights_are_tuned_for_again(factor):
+    problem = noisy_problem(RING)
+    runner = settled(problem)
+    problem.information[0] *= factor
+    front_end = agents(runner)["0"].front_end
+    front_end.forget("1")
+    front_end.add("1", Difference(problem.values[0], problem.information[0].copy()))
+    run_until(runner, lambda: in_lockstep(runner) and agents(runner)["0"].regime.epoch == 2, 200)
+    converge(runner, 100, tolerance=1e-9)
+
+
+def test_plain_on_a_bipartite_graph_is_explained_and_the_fleet_still_converges():
+    runner = started(noisy_problem(RING), policy=Policy("plain"))
+    converge(runner)
+    assert "bipartite" in runner.reports[0].explanation
+    assert not any(agent.regime.epoch for agent in agents(runner).values())
+
+
+@pytest.mark.parametrize("jump", [-1e3, 1e9])
+def test_a_jump_of_the_clock_disturbs_nothing(jump):
+    runner = settled(noisy_problem(RING))
+    before = runner.estimates()
+    runner.now += jump
+    run(runner, 200)
+    assert in_lockstep(runner) and runner.reports[0].epoch == 1 and runner.reports[0].nodes == 6
+    assert all(np.allclose(runner.estimates()[name], x, atol=1e-5) for name, x in before.items())
+
+
+def test_a_reset_node_starts_again_from_its_neighbours():
+    runner = settled(noisy_problem(RING, fixed=[0]))
+    agents(runner)["3"].reset()
+    assert "3" not in runner.estimates()
+    run(runner, 30)
+    assert runner.statuses["3"].readings == 0 and runner.statuses["3"].peers == ["2", "4"]
