@@ -18,7 +18,7 @@ PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text()
 @pytest.fixture
 def extended(monkeypatch):
     for path, code in re.findall(
-        r"Save this as `(.+?)\.py`:\s*```python\n(.*?)```", PAGE, re.DOTALL
+        r"Write this in `(.+?)\.py`:\s*```python\n(.*?)```", PAGE, re.DOTALL
     ):
         module = ModuleType(path.replace("/", "."))
         exec(code, vars(module))

@@ -24,5 +24,5 @@ def imports(folder):
 def test_a_layer_imports_only_those_that_the_docs_put_above_it(folder):
     below = tuple(f"grds_ros.{layer}." for layer in LAYERS[LAYERS.index(folder) + 1 :])
     assert [pair for pair in imports(folder) if pair[1].startswith(below)] == []
-    if folder != "nodes":
+    if folder != "ros":
         assert [pair for pair in imports(folder) if ROS.match(pair[1])] == []

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grds_ros.geometry.checks import to_pose
+from grds_ros.geometry.linalg import pseudo_inverse
 from grds_ros.geometry.names import SPACE
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Space
@@ -37,7 +38,7 @@ class NormalForm(NamedTuple):
     """
 
     offset: Array
-    """(dim,) a step that the residual amounts to: jacobian·offset = e."""
+    """(dim,) a step that the residual amounts to: information·offset = JᵀΩe."""
     information: Array
     """(dim, dim) JᵀΩJ, which is singular if the measurement has fewer than dim numbers."""
 
@@ -76,9 +77,9 @@ class Measurement(ABC):
     def normal_form(self, space: Space, z: Array, exact: bool = False) -> NormalForm:
         """Return the Gauss-Newton model of the cost at `z`. Unless `exact`, a kind may round it."""
         residual, jacobian = self.residual(space, z)
-        return NormalForm(
-            np.linalg.pinv(jacobian) @ residual, jacobian.T @ self.information @ jacobian
-        )
+        weighted = jacobian.T @ self.information
+        information = weighted @ jacobian
+        return NormalForm(pseudo_inverse(information) @ (weighted @ residual), information)
 
     @classmethod
     def normal_forms(

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import grds_ros
+from grds_ros.cli.commands import solve as command
 from grds_ros.cli.main import main
-from grds_ros.solver.solve import solve as command
 
 LOOP = "from,to,value,sigma\nA,B,1,0.1\nB,C,2,0.1\nC,A,-3.3,0.1\n"
 SURVEYS = ["level_ghilani", "level_krumm", "level_stroner", "gnss_ghilani", "gnss_dopnul"]

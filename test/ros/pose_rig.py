@@ -18,7 +18,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
-from grds_ros.estimator.estimator import Estimator
+from grds_ros.ros.nodes.estimator import EstimatorNode
 
 DEADLINE = 60.0
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -109,7 +109,7 @@ class Rig:
         self.node.create_subscription(
             PoseWithCovarianceStamped, f"/{name}/pose", lambda m: self.poses.update({name: m}), 10
         )
-        return self.session.add(Estimator, namespace=name, parameter_overrides=overrides)
+        return self.session.add(EstimatorNode, namespace=name, parameter_overrides=overrides)
 
     def repeat(self, topic, make, qos=10, period=0.05):
         """Publish a message, or what a function returns, until the timer is cancelled."""
