@@ -71,6 +71,7 @@ setup(
         "numpy>=1.26",
         "pillow>=9.1",
         "PyYAML>=6",
+        "rosbags>=0.11.9",  # Only for bags: a robot does without it.
         "scipy>=1.11",
     ],
     extras_require={

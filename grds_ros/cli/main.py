@@ -24,7 +24,7 @@ COMMANDS = {
     "status": "show a live fleet",
     "tune": "compare the schemes on a graph",
     "paper": "recompute the paper's case studies",
-    "replay": "play an MRCLAM recording through a fleet",
+    "replay": "play a bag or an MRCLAM recording through a fleet",
     "init": "write a commented fleet file",
     "check": "validate a fleet file, and predict rounds and bandwidth",
 }

@@ -3,6 +3,8 @@
 import contextlib
 import os
 import stat
+from collections.abc import Callable, Iterator
+from typing import BinaryIO
 
 from grds_ros.errors import InputError
 from grds_ros.io.text import PathLike
@@ -11,13 +13,17 @@ from grds_ros.io.text import PathLike
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace a file, keeping its permissions and any link to it. Text is written as UTF-8."""
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    with replacing(path) as write:
+        write(data)
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Callable[[bytes], object]]:
+    """Yield a function that writes. The file is replaced if the block ends with no error."""
     check_writable(path)
     try:
-        if _is_stream(path):
-            with open(path, "ab") as stream:
-                stream.write(data)
-        else:
-            _replace(os.path.realpath(path), data)
+        with open(path, "ab") if _is_stream(path) else _temporary(os.path.realpath(path)) as file:
+            yield file.write
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
@@ -39,13 +45,14 @@ def _is_stream(path: PathLike) -> bool:
     return descriptor or (os.path.exists(path) and not os.path.isfile(path))
 
 
-def _replace(target: str, data: bytes) -> None:
+@contextlib.contextmanager
+def _temporary(target: str) -> Iterator[BinaryIO]:
     temporary = os.path.join(os.path.dirname(target), f".grds-{os.urandom(8).hex()}.tmp")
     try:
         with open(temporary, "xb") as file:
             with contextlib.suppress(FileNotFoundError):
                 os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(temporary, target)

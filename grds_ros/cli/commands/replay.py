@@ -1,8 +1,9 @@
-"""`grds replay`: play an MRCLAM recording through one agent a robot."""
+"""`grds replay`: play a bag, or an MRCLAM recording, through a fleet."""
 
 import argparse
 import json
 import math
+import os
 import re
 from collections.abc import Callable
 
@@ -13,17 +14,23 @@ from grds_ros.cli.progress import progress
 from grds_ros.errors import InputError
 from grds_ros.evaluation.path_error import Score, score
 from grds_ros.io.atomic import write_atomically
+from grds_ros.io.bags import is_bag
 from grds_ros.io.mrclam import Recording, read_recording
 from grds_ros.sim.mrclam import Paths, events, replay
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
-    parser.add_argument("folder", metavar="FOLDER", help="a folder with Robot1_Odometry.dat, etc.")
+    parser.add_argument(
+        "folder",
+        metavar="BAG",
+        help="a ROS 2 bag's folder, .mcap or .db3; a ROS 1 .bag; or a folder of MRCLAM",
+    )
+    parser.add_argument("--fleet", metavar="FLEET", help="the fleet file that goes with the bag")
     parser.add_argument(
         "--landmarks-seen-by",
         metavar="1,2",
-        help="the robots that see landmarks, or none (default: all)",
+        help="MRCLAM: the robots that see landmarks, or none (default: all)",
     )
     parser.add_argument(
         "--duration",
@@ -35,15 +42,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--ros", action="store_true", help="play into real nodes, over standard topics with /clock"
     )
-    parser.add_argument("--output", metavar="FILE", help="write the estimates: time,id,x,y,yaw")
+    parser.add_argument("--output", metavar="FILE", help="write the estimates of each tick as CSV")
     parser.add_argument("--plot", metavar="FILE", help="draw paths and errors: .png, .svg or .pdf")
-    parser.add_argument("--json", action="store_true", help="print the score as JSON")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
 
 def run(args: argparse.Namespace) -> int:
     """Replay the recording, and report how far the estimates were from the truth."""
     if not args.duration > 0:
         raise InputError(f"--duration must be greater than zero, not {args.duration:g}")
+    if args.fleet:
+        from grds_ros.cli import bag_replay
+
+        return bag_replay.run(args)
+    if os.path.exists(args.folder) and is_bag(args.folder):
+        raise InputError(
+            f"{args.folder}: a bag needs --fleet FLEET, which `grds init --from BAG` drafts;"
+            " a recording of MRCLAM is a folder with Robot1_Odometry.dat"
+        )
+    return _run_mrclam(args)
+
+
+def _run_mrclam(args: argparse.Namespace) -> int:
     check_output(args.output, args.plot)
     if args.plot:
         from grds_ros.viz.plots import graph as plot

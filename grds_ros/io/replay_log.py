@@ -1,0 +1,49 @@
+"""Write the estimates of a replay, tick by tick, as CSV."""
+
+from collections.abc import Callable, Collection, Mapping
+
+import numpy as np
+
+from grds_ros.geometry.poses import PoseSpace
+from grds_ros.geometry.spaces import Array, Space
+from grds_ros.io.ids import guarded
+from grds_ros.io.tables.estimates import column_names
+
+
+def position_covariance(space: Space, state: Array, covariance: Array) -> Array:
+    """Return the covariance of a pose's position on the map's axes, or all of a vector's."""
+    if not isinstance(space, PoseSpace):
+        return covariance
+    rotation = space.rotation(state)
+    return np.asarray(rotation @ covariance[: space.axes, : space.axes] @ rotation.T)
+
+
+class CsvLog:
+    """Rows of time, id, the state, and the upper triangle of `position_covariance`."""
+
+    def __init__(
+        self, write: Callable[[bytes], object], space: Space, ids: Collection[str]
+    ) -> None:
+        names, _ = column_names(space)
+        axes = names[: space.axes] if isinstance(space, PoseSpace) else names
+        self._write, self._space = write, space
+        self._upper = np.triu_indices(len(axes))
+        self._cells = {name: _cell(name) for name in ids}
+        pairs = [f"c{axes[i]}{axes[j]}" for i, j in zip(*self._upper, strict=True)]
+        header = ",".join(["time", "id", *names, *(pairs if len(pairs) > 1 else ["variance"])])
+        mark = "" if "".join(ids).isascii() else "\ufeff"  # Excel reads UTF-8 only after it.
+        write(f"{mark}{header}\n".encode())
+
+    def add(self, now: float, estimates: Mapping[str, tuple[Array, Array]]) -> None:
+        """Write one tick."""
+        for name, (state, covariance) in estimates.items():
+            spread = position_covariance(self._space, state, covariance)[self._upper]
+            numbers = [*map(repr, state.tolist()), *(f"{x:.9g}" for x in spread.tolist())]
+            row = f"{now:.6f},{self._cells[name]},{','.join(numbers)}\n"
+            self._write(row.encode("utf-8", "backslashreplace"))
+
+
+def _cell(name: str) -> str:
+    """An id with a semicolon or a tab is quoted too, since some spreadsheets split there."""
+    text = guarded(name)
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',";\t\r\n') else text

@@ -1,0 +1,138 @@
+"""Play recorded messages through a fleet's estimators and supervisor, with no ROS."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from grds_ros.agent.health import NO_READINGS
+from grds_ros.bootstrap.share import share_folder
+from grds_ros.config.fleet import Fleet
+from grds_ros.estimator.inputs import Input
+from grds_ros.geometry.spaces import Array
+from grds_ros.io.bags import Bag, Recorded
+from grds_ros.io.text import PathLike
+from grds_ros.sim.fleet_runner import FleetRunner
+from grds_ros.sim.network import Faults
+
+LONGEST_SILENCE = 60.0
+"""Seconds without any message that are ticked through. The rest of such a gap is skipped: a bag
+that was recorded on simulated time may hold one message at time 0, and the next 50 years later."""
+
+Message = tuple[float, str, str, Any]
+"""When it arrives, its topic's full name, its type's name, and the message: see `Recorded`."""
+
+
+class Held(NamedTuple):
+    """What a node tells its users. For a pose: map←base, and a covariance on the base's axes."""
+
+    state: Array
+    covariance: Array
+
+
+class Outcome(NamedTuple):
+    """How each node stands, by id."""
+
+    estimates: dict[str, Held]
+    """Only of the nodes that have one."""
+    healthy: dict[str, bool]
+    warnings: dict[str, list[str]]
+
+
+class Replay:
+    """A fleet that is fed from topics, as its live nodes are."""
+
+    def __init__(self, fleet: Fleet, faults: Faults | None = None, seed: int = 0) -> None:
+        self.runner = FleetRunner(fleet, faults, seed)
+        self.inputs = {name: each.inputs for name, each in self.runner.estimators.items()}
+        self._readers: defaultdict[str, list[tuple[str, Input]]] = defaultdict(list)
+        for name, inputs in self.inputs.items():
+            for source in inputs:
+                self._readers[source.name].append((name, source))
+
+    def reads(self, topic: str, type_name: str) -> bool:
+        """Return whether any node takes such messages."""
+        return any(type_name in source.types for _, source in self._readers.get(topic, ()))
+
+    def play(self, messages: Iterable[Message]) -> Iterator[float]:
+        """Deliver each message at its time, between ticks. Yield the time after each tick."""
+        for now, due in ticks_of(messages, self.runner.period):
+            for message in due:
+                self.deliver(message)
+            self.runner.step(now)
+            yield now
+
+    def deliver(self, recorded: Message) -> None:
+        """Hand a message to all who subscribe to it."""
+        _, topic, type_name, message = recorded
+        for name, source in self._readers.get(topic, ()):
+            if type_name in source.types:
+                self.runner.estimators[name].intake.receive(source, type_name, message)
+
+    def estimates(self) -> dict[str, Held]:
+        """Return the estimates that are held now."""
+        found = ((name, each.estimate()) for name, each in self.runner.estimators.items())
+        return {name: Held(*held) for name, held in found if held}
+
+    def outcome(self) -> Outcome:
+        """Return how the nodes stand now."""
+        estimates, statuses = self.estimates(), self.runner.statuses
+        warnings = {
+            name: [self._explain(name, each) for each in statuses[name].warnings]
+            if name in statuses
+            else []
+            for name in self.inputs
+        }
+        healthy = {name: name in estimates and not warnings[name] for name in self.inputs}
+        return Outcome(estimates, healthy, warnings)
+
+    def _explain(self, name: str, warning: str) -> str:
+        expected = [source.name for source in self.inputs[name] if source.expected]
+        if warning == NO_READINGS and expected:
+            return f"{warning} on {', '.join(expected)}"
+        return warning
+
+
+def replay(
+    fleet: Fleet,
+    messages: Iterable[Message],
+    on_tick: Callable[[float, Mapping[str, Held]], None] | None = None,
+) -> Outcome:
+    """Play any stream of messages. `on_tick` gets each tick's time and the estimates then held."""
+    player = Replay(fleet)
+    for now in player.play(messages):
+        if on_tick:
+            on_tick(now, player.estimates())
+    return player.outcome()
+
+
+def ticks_of(messages: Iterable[Message], period: float) -> Iterator[tuple[float, list[Recorded]]]:
+    """Yield each tick's time with the messages since the last, from the first message's time on.
+
+    If the messages' times jump back, as when a bag is played in a loop, the ticks do too.
+    """
+    start, ticks = math.inf, 0
+    due: list[Recorded] = []
+    for message in map(Recorded._make, messages):
+        silent_until = start + ticks * period + LONGEST_SILENCE
+        while start + ticks * period < min(message.time, silent_until):
+            yield start + ticks * period, due
+            ticks, due = ticks + 1, []
+        if not -2 * period <= message.time - (start + ticks * period) <= 0:
+            if due:
+                yield start + ticks * period, due
+            start, ticks, due = message.time, 0, []
+        due.append(message)
+    if due:
+        yield start + ticks * period, due
+
+
+def open_bag(path: PathLike) -> Bag:
+    """Open a bag, with the definitions of our own messages at hand."""
+    return Bag(path, _definitions)
+
+
+def _definitions(type_name: str) -> dict[str, str]:
+    package, _, kind = type_name.split("/")
+    file = share_folder("msg") / f"{kind}.msg"
+    return {type_name: file.read_text()} if package == "grds_ros" and file.is_file() else {}
