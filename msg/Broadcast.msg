@@ -23,3 +23,5 @@ float64[] information        # and its inverse covariance.
 float64[] previous_estimate  # In lockstep: those of the round before.
 float64[] previous_values
 float64[] motion             # A moving robot's recent odometry.
+bool doubted                 # It is unhealthy, so a node that hangs on it is too.
+float32[] samples            # Draws of a fixed pose's error: see agent/error_samples.py.

@@ -25,4 +25,6 @@ bool anchored
 uint32 readings      # How many it holds.
 float64 reading_age  # Seconds since the newest, or -1.
 uint64 dropped
-string[] warnings
+string[] warnings    # The causes of ill health come first.
+bool healthy         # Its estimate can be trusted within its covariance.
+string[] notes       # What also happens in a sound fleet.

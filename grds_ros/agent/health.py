@@ -22,6 +22,19 @@ NOISE = 3.0
 ROUNDING = 16 * float(np.finfo(float).eps)
 
 
+class Lasting:
+    """Tells which findings have held without a break for some seconds."""
+
+    def __init__(self, duration: float) -> None:
+        self._duration = duration
+        self._since: dict[str, float] = {}
+
+    def lasting(self, findings: Iterable[str], seconds: float) -> list[str]:
+        """Take all that hold now, and return those that have held long enough."""
+        self._since = {each: self._since.get(each, seconds) for each in findings}
+        return [each for each, since in self._since.items() if seconds - since >= self._duration]
+
+
 class Health:
     """Times are the agent's steady seconds."""
 
@@ -35,6 +48,7 @@ class Health:
         self.reading_at = -math.inf
         self.namesake_at = -math.inf
         self._settings = settings
+        self._silent, self._deaf = Lasting(settings.timeout), Lasting(settings.timeout)
         self._last_estimate: Array | None = None
         self._last_values: list[bytes] = []
         self._values_changed_at = -math.inf
@@ -79,14 +93,17 @@ class Health:
         found = self.drops.since(seconds - RECENT)
         if seconds - self.namesake_at <= timeout:
             found.append(f"another node also has the id {self._settings.id!r}")
+        # A link is one-sided for a moment whenever it is made or given up.
+        silent = self._silent.lasting((p for p in sensed if p not in peers.alive), seconds)
+        deaf = self._deaf.lasting((p for p in peers.alive if not peers.hears_us(p)), seconds)
         if seconds <= timeout:
             return found
         if self.reading_at == -math.inf:
             found.append(NO_READINGS)
         if not any(map(peers.hears_us, peers.alive)):
             found.append(NO_NEIGHBOURS)
-        if silent := [peer for peer in sensed if peer not in peers.alive]:
+        if silent:
             found.append(f"measured but not heard: {some(silent)}")
-        if deaf := [peer for peer in peers.alive if not peers.hears_us(peer)]:
+        if deaf:
             found.append(f"heard, but not hearing this node: {some(deaf)}")
         return found

@@ -42,6 +42,8 @@ class Broadcast(NamedTuple):
     previous_estimate: Floats
     previous_values: Floats
     motion: Floats
+    doubted: bool = False
+    samples: Floats = []
 
 
 class Status(NamedTuple):
@@ -72,6 +74,9 @@ class Status(NamedTuple):
     reading_age: float
     dropped: int
     warnings: Sequence[str]
+    healthy: bool = True
+    """An agent doubts nothing by itself: the estimator around it fills in the verdict."""
+    notes: Sequence[str] = []
 
 
 class FleetStatus(NamedTuple):

@@ -22,6 +22,7 @@ from grds_ros.config.parameters import (
     SUPERVISOR,
     check_estimator,
     check_length,
+    knows_map,
 )
 from grds_ros.config.pose_parameters import filled_in, landmark
 from grds_ros.errors import InputError
@@ -123,6 +124,10 @@ def read_fleet(path: PathLike) -> Fleet:
         ):
             if used and owners.setdefault(f"{kind} {used}", name) != name:
                 raise node.error(f"its {kind} {used} is also that of {owners[f'{kind} {used}']!r}")
+    if any(knows_map(member.parameters) for member in members.values()):
+        for name, member in members.items():
+            if "expect_anchor" not in (*common, *nodes[name].mapping()):
+                member.parameters["expect_anchor"] = True
     supervisor = _section(top, "supervisor", _SUPERVISOR) | {"fleet": shared["fleet"]}
     simulation = with_defaults(SIMULATION, _section(top, "simulation", SIMULATION))
     try:

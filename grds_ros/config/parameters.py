@@ -72,6 +72,9 @@ ESTIMATOR = table(
               "Makes the anchor soft: one standard deviation, or one for each axis.", SIGMA_RANGE),
     Parameter("anchor_covariance", numbers, [],
               "Makes the anchor soft: its full covariance, row by row."),
+    Parameter("expect_anchor", flag, False,
+              "Whether the node is unhealthy until it is in the anchors' frame. A fleet file sets"
+              " it if any node has an anchor, landmarks, absolute_topics or an initial_pose."),
     Parameter("readings_topic", text, "readings",
               "The topic of its Reading messages. Empty for a node that is only measured.",
               topic_name),
@@ -176,6 +179,11 @@ def check_estimator(values: Values) -> None:
         )
     anchor_of(values)
     check_poses(values)
+
+
+def knows_map(values: Values) -> bool:
+    """Return whether an estimator's parameters tie it to the map."""
+    return any(values[name] for name in ("anchor", "landmarks", "absolute_topics", "initial_pose"))
 
 
 def agent_settings(values: Values, address: str = "") -> Settings:

@@ -2,23 +2,24 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from grds_ros.agent.agent import Agent, Output
-from grds_ros.agent.health import RECENT
+from grds_ros.agent.health import NO_READINGS, RECENT, Lasting
 from grds_ros.config.names import resolve as resolve_in
 from grds_ros.config.parameter import Values
-from grds_ros.config.parameters import agent_settings
+from grds_ros.config.parameters import agent_settings, knows_map
 from grds_ros.config.pose_parameters import spatial_pose
 from grds_ros.estimator.front_ends import front_end_of
-from grds_ros.estimator.inputs import Role, inputs_of
+from grds_ros.estimator.inputs import Input, Role, inputs_of
 from grds_ros.estimator.intake import Intake
 from grds_ros.estimator.persistence import Persistence, RobotPersistence
 from grds_ros.estimator.transforms import UnknownFrame
+from grds_ros.estimator.verdict import Verdict, judge
 from grds_ros.geometry.names import SPACE
 from grds_ros.geometry.spaces import Array
 from grds_ros.measurements.pose import RelativePose
@@ -28,6 +29,11 @@ if TYPE_CHECKING:
 
 NOTE_LIFETIME = 60.0
 """Seconds for which something that happened once stays among the warnings."""
+UNMATCHED = "readings find no odometry at their stamps: check the clocks and use_sim_time"
+UNMATCHED_GAP = 2.5
+"""Seconds. Readings keep going unmatched while no longer passes between two of them."""
+UNMATCHED_FOR = 10.0
+"""Seconds for which that must go on. At a start it does until the last driver has been found."""
 
 
 class Estimator:
@@ -52,12 +58,22 @@ class Estimator:
         self.agent = Agent(settings, self.front_end, boot)
         self.inputs = inputs_of(values, resolve or partial(resolve_in, address.rpartition("/")[0]))
         self.intake = Intake(self.agent, values, clock)
+        self.verdict = Verdict()
+        """As of the last status, which is made twice a second."""
+        self.fault_finders: list[Callable[[], Iterable[str]]] = [
+            self.intake.faults,
+            self.front_end.faults,
+        ]
+        """Each returns causes of ill health. A shell adds those that only it can see."""
+        self.describe: Callable[[Input], str] = lambda source: source.name
+        """Names a silent topic. A shell may know why it is silent."""
         self._poses = cast("PoseFrontEnd", self.front_end)  # Only pose parameters lead to it.
         self._clock = clock
         self._started_at = clock()
         self._notes: dict[str, float] = {}
         self._rejected_at: dict[str, float] = {}
         self._unmatched, self._unmatched_at = 0, -math.inf
+        self._unmatched_run = Lasting(UNMATCHED_FOR)
         self._unknown_marker = ""
         self.persistence = self._resume()
         self._find_marker()
@@ -78,8 +94,11 @@ class Estimator:
         if self._unknown_marker:  # Neighbours would take the marker for the base.
             output = output._replace(broadcast=None)
         if status := output.status:
+            verdict = self.verdict = self._judge(status.warnings)
             output = output._replace(
-                status=status._replace(warnings=[*status.warnings, *self._warnings()])
+                status=status._replace(
+                    healthy=verdict.healthy, warnings=verdict.complaints, notes=list(verdict.notes)
+                )
             )
             self.persistence.tick()
             self.intake.expire()
@@ -135,6 +154,21 @@ class Estimator:
             except UnknownFrame as error:
                 self._unknown_marker = f"hidden from its neighbours: marker_frame is an {error}"
 
+    def _judge(self, remarks: Iterable[str]) -> Verdict:
+        verdict = judge(
+            self.agent,
+            self.estimate() is not None,
+            self.values["expect_anchor"] or knows_map(self.values),
+            [fault for find in self.fault_finders for fault in find()],
+            [*remarks, *self._warnings()],
+        )
+        return Verdict(*(tuple(filter(None, map(self._explain, texts))) for texts in verdict))
+
+    def _explain(self, text: str) -> str:
+        if text != NO_READINGS:
+            return text
+        return "; ".join(f"{text} on {self.describe(s)}" for s in self.inputs if s.expected)
+
     def _warnings(self) -> list[str]:
         now = self._clock()
         self._notes = {note: at for note, at in self._notes.items() if now - at < NOTE_LIFETIME}
@@ -142,10 +176,8 @@ class Estimator:
         found = list(self._notes)
         if self.front_end.unmatched > self._unmatched:
             self._unmatched, self._unmatched_at = self.front_end.unmatched, now
-        if now - self._unmatched_at < RECENT:
-            found.append(
-                "readings find no odometry at their stamps: check the clocks and use_sim_time"
-            )
+        going_on = now - self._unmatched_at < UNMATCHED_GAP
+        found += self._unmatched_run.lasting([UNMATCHED] * going_on, now)
         if now - self._started_at > self.values["timeout"]:
             found += filter(None, [self._unknown_marker, *self.intake.warnings()])
             if self.intake.odometry is None:

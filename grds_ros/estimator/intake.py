@@ -109,6 +109,10 @@ class Intake:
         while self._waiting and self._clock() - self._waiting[0].since > FRAME_WAIT:
             self._give_up()
 
+    def faults(self) -> list[str]:
+        """Describe what is so wrong with the inputs that the estimate cannot be trusted."""
+        return []
+
     def warnings(self) -> list[str]:
         """Describe what keeps detections from being used."""
         if not self._strangers or self._has_own_tags:

@@ -80,6 +80,17 @@ class FrontEnd(ABC):
         """Return the peers and landmarks whose readings the robust loss now rejects."""
         return ()
 
+    def faults(self) -> Sequence[str]:
+        """Return why the estimate cannot be trusted within its covariance, if there is a reason.
+
+        Each text names a sensor and the likely cause. Any text makes the node unhealthy.
+        """
+        return ()
+
+    def keeps_map(self) -> bool:
+        """Return whether the estimate and its covariance stay true with no anchor in reach."""
+        return False
+
     def anchors(self) -> bool:
         """Return whether the prior makes this node an anchor: one from memory alone does not."""
         return True

@@ -1,6 +1,7 @@
 """Follow a running fleet: its messages and the time in, snapshots out."""
 
 import math
+import textwrap
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -13,6 +14,7 @@ from grds_ros.errors import InputError
 from grds_ros.geometry.checks import Floats, to_state
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.ids import check_id
+from grds_ros.io.text import printable
 from grds_ros.viz.shapes import short
 from grds_ros.viz.snapshot import Link, Shown, Snapshot, with_truth_aligned
 
@@ -20,9 +22,12 @@ STATES = {
     "converged": (0.30, 0.82, 0.45),
     "updating": (0.35, 0.72, 1.00),
     "unanchored": (0.85, 0.52, 0.95),
+    "unhealthy": (1.00, 0.30, 0.25),
 }
 """The colours of nodes. Where no node at all has an anchor, none is singled out for that."""
 MAX_NODES = 200
+CAUSE_WIDTH = 60
+"""Characters: about as wide as the key above it."""
 TRAIL = 150
 """Snapshots."""
 SILENCE = 6 * STATUS_PERIOD
@@ -131,13 +136,18 @@ class Tracker:
             tuned = self._report.lockstep and self._report.scheme
             parts.append(f"lockstep ({short(self._report.scheme)})" if tuned else "free-running")
         lines = [", ".join(parts)]
+        ill = [n for n, node in self._nodes.items() if node in placed and not node.status.healthy]
         for title, names in (
+            ("unhealthy", ill),
             ("no estimate yet", [n for n, node in self._nodes.items() if node.estimate is None]),
             ("not heard", [name for name in self._fleet.members if name not in self._nodes]),
         ):
             if names:
                 more = f" and {len(names) - 4} more" if len(names) > 4 else ""
                 lines.append(f"{title}: {', '.join(map(short, names[:4]))}{more}")
+            if names is ill and ill:
+                cause = printable(next(iter(self._nodes[ill[0]].status.warnings), ""))
+                lines += textwrap.wrap(cause, CAUSE_WIDTH, max_lines=3)
         return "\n".join(lines)
 
     def _shown(self, name: str, node: _Heard, any_anchored: bool, simulated: bool) -> Shown:
@@ -150,6 +160,8 @@ class Tracker:
         state = "converged" if node.converged else "updating"
         if any_anchored and not node.anchored:
             state = "unanchored"
+        if not node.status.healthy:
+            state = "unhealthy"
         is_anchor = node.status.fixed or bool(member and member.parameters["anchor"])
         path = np.array(node.path)
         return Shown(

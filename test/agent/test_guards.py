@@ -79,7 +79,7 @@ def garbled(message, rng):
     elif isinstance(old, str):
         new = rng.choice(["", "se2", "x" * 500])
     else:
-        items = ["0", "1", "2", "zzz"] if field in ("peers", "warnings") else floats
+        items = ["0", "1", "2", "zzz"] if field in ("peers", "warnings", "notes") else floats
         new = [rng.choice(items) for _ in range(rng.choice([0, 1, len(old), len(old)]))]
     return message._replace(**{field: new})
 

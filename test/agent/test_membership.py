@@ -72,6 +72,8 @@ def test_a_link_that_works_one_way_is_dropped_at_both_ends_with_a_warning():
     runner = settled(noisy_problem(RING, fixed=[3]))
     runner.network.blocked.add(("0", "1"))
     converge(runner)
+    for _ in range(80):  # Any link is one-sided for a moment, so the warning waits a timeout.
+        runner.step()
     assert runner.statuses["0"].warnings == ["heard, but not hearing this node: '1'"]
     assert runner.statuses["1"].warnings == ["measured but not heard: '0'"]
 

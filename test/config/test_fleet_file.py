@@ -47,7 +47,7 @@ def fleet_of(tmp_path, text):
 
 
 def test_a_version_1_file_gives_these_nodes(tmp_path):
-    shared = {"fleet": "/yard/", "state": "vector2", "tolerance": 5e-6}
+    shared = {"fleet": "/yard/", "state": "vector2", "tolerance": 5e-6, "expect_anchor": True}
     first = {"id": "007", "rate": 10.0, "anchor": [0.0, 1.5], "anchor_sigma": [2.0]}
     first["state_file"] = "~/state/id_007.json"
     second = {"id": "no", "rate": 5.0, "state_file": "~/state/no.json"}

@@ -93,7 +93,7 @@ def repeat(bench, topic, *messages):
 
 def status(name, space, address=None, **fields):
     address = f"/{name}/estimator" if address is None else address
-    return Status(id=name, address=address, space=space, revision=1, **fields)
+    return Status(id=name, address=address, space=space, revision=1, healthy=True, **fields)
 
 
 @pytest.mark.parametrize("state", ["scalar", "vector2", "vector3", "vector7", "se2", "se3"])

@@ -14,7 +14,7 @@ from grds_ros.config.names import node_status_topic
 from grds_ros.errors import InputError
 from grds_ros.io.text import printable
 
-_NODE_KEYS = ("converged", "anchored", "q", "epoch", "round", "readings", "dropped")
+_NODE_KEYS = ("healthy", "converged", "anchored", "q", "epoch", "round", "readings", "dropped")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +47,9 @@ def run(args: argparse.Namespace) -> int:
     if not nodes:
         domain = os.environ.get("ROS_DOMAIN_ID", "0")
         warn(f"no node reported on {topic} in ROS domain {domain} within {args.wait:g} s")
-    return 0 if nodes and all(node["converged"] for node in nodes.values()) else 1
+    return (
+        0 if nodes and all(node["healthy"] and node["converged"] for node in nodes.values()) else 1
+    )
 
 
 def _node(status: Status) -> dict[str, Any]:
@@ -58,6 +60,7 @@ def _node(status: Status) -> dict[str, Any]:
         "neighbours": list(status.peers),
         "reading_age": _finite(status.reading_age) if status.reading_age >= 0 else None,
         "warnings": list(status.warnings),
+        "notes": list(status.notes),
     }
 
 
@@ -74,7 +77,7 @@ def _finite(value: Any) -> Any:
 
 
 def _table(nodes: dict[str, dict[str, Any]]) -> str:
-    header = "id regime converged anchored neighbours readings age q epoch round dropped"
+    header = "id healthy regime converged anchored neighbours readings age q epoch round dropped"
     rows = [header.split()]
     notes = []
     for name, node in nodes.items():
@@ -83,10 +86,11 @@ def _table(nodes: dict[str, dict[str, Any]]) -> str:
             "neighbours": len(node["neighbours"]),
             "age": "-" if node["reading_age"] is None else f"{node['reading_age']:.1f} s",
             "q": "-" if node["q"] is None else f"{node['q']:.4f}",
-            **{key: "yes" if node[key] else "no" for key in ("converged", "anchored")},
+            **{key: "yes" if node[key] else "no" for key in ("healthy", "converged", "anchored")},
         }
         rows.append([printable(str(cells[key])) for key in rows[0]])
         notes += [printable(f"{name}: {warning}") for warning in node["warnings"]]
+        notes += [printable(f"{name} (harmless): {note}") for note in node["notes"]]
     return "\n\n".join(filter(None, [table(rows), "\n".join(notes)]))
 
 

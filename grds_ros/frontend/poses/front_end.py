@@ -64,7 +64,7 @@ class PoseFrontEnd(FrontEnd):
         self._restart: Array | None = None
         self._ticks = self._check_at = 0
         self._hold_until = -HOLD_TICKS
-        self._just_started = False
+        self._just_started = self._among_robots = False
         self._taken: dict[str, OrderedDict[Hashable, None]] = {}
 
     def set_marker(self, marker: ArrayLike) -> None:
@@ -137,6 +137,7 @@ class PoseFrontEnd(FrontEnd):
 
     def view(self, now: float, estimate: Array | None, neighbours: Mapping[str, Neighbour]) -> View:
         self._ticks += 1
+        self._among_robots = any(map(self._matcher.moves, neighbours))
         for peer, reading in self._matcher.match(now):
             if peer is not None and peer not in self._links:
                 self._links[peer] = Window(self.space, self.settings)
@@ -197,6 +198,10 @@ class PoseFrontEnd(FrontEnd):
 
     def anchors(self) -> bool:
         return self._marginal_prior.anchors
+
+    def keeps_map(self) -> bool:
+        """Odometry carries the map along, and so does the memory of a robot that has passed."""
+        return self.settings.moving or bool(self._map.readings) or self._among_robots
 
     def _is_new(self, label: str, measurement: Measurement, stamp: float) -> bool:
         """Where measurements add up, one that is sent again with its stamp counts once."""

@@ -11,15 +11,18 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile, qos_policy_name_from_kind
 
-from grds_ros.agent.health import NO_NEIGHBOURS, NO_READINGS
+from grds_ros.agent.health import NO_NEIGHBOURS
 from grds_ros.agent.messages import Status
 from grds_ros.estimator.estimator import Estimator
+from grds_ros.estimator.verdict import NO_ANCHOR, NO_ESTIMATE
 from grds_ros.ros.estimator.inputs import SensorTopic
 
 DIAGNOSTICS_PERIOD = 0.9
 """Just under a second, so that every second status is published."""
 LOG_PERIOD = 10.0
 """Seconds between two logs of warnings. Warnings that stay the same are logged once."""
+START = 10.0
+"""Seconds for which discovery may take. Until then the log is spared that a node has no place."""
 
 
 class Reporter:
@@ -29,6 +32,9 @@ class Reporter:
         self._node = node
         self._estimator = estimator
         self._topics = topics
+        by_source = {topic.source: topic for topic in topics}
+        estimator.describe = lambda source: by_source[source].describe()
+        self._started_at = time.monotonic()
         self._logged: list[str] = []
         self._logged_at = self._published_at = -math.inf
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -49,9 +55,11 @@ class Reporter:
     def report(self, status: Status) -> Status:
         """Publish and log a status, and return it with its warnings in full."""
         now = time.monotonic()
-        warnings = list(filter(None, map(self._explain, status.warnings)))
+        warnings = list(map(self._explain, status.warnings))
         warnings += (topic.problem for topic in self._topics if topic.problem)
         status = status._replace(warnings=warnings)
+        if now - self._started_at < START:
+            warnings = [each for each in warnings if each not in (NO_ESTIMATE, NO_ANCHOR)]
         if warnings != self._logged and now - self._logged_at >= LOG_PERIOD:
             self._logged = warnings
             if warnings:
@@ -65,9 +73,6 @@ class Reporter:
         return status
 
     def _explain(self, warning: str) -> str:
-        if warning == NO_READINGS:
-            expected = (topic for topic in self._topics if topic.source.expected)
-            return "; ".join(f"{warning} on {topic.describe()}" for topic in expected)
         if warning == NO_NEIGHBOURS:
             topics = [s.topic_name for s in self._node.subscriptions]
             topics = [topic for topic in topics if topic.endswith(("/hello", "/broadcast"))]
@@ -78,6 +83,8 @@ class Reporter:
         agent = self._estimator.agent
         regime = "lockstep" if status.lockstep else "free-running"
         values = {
+            "healthy": status.healthy,
+            "notes": "; ".join(status.notes),
             "regime": regime,
             "converged": status.converged,
             "anchored": status.anchored,
@@ -97,8 +104,9 @@ class Reporter:
             "converged" if status.converged else "not converged",
             "anchored" if status.anchored else "unanchored",
         ]
+        level = DiagnosticStatus.WARN if status.warnings else DiagnosticStatus.OK
         return DiagnosticStatus(
-            level=DiagnosticStatus.WARN if status.warnings else DiagnosticStatus.OK,
+            level=level if status.healthy else DiagnosticStatus.ERROR,
             name=f"grds: {status.address}",
             hardware_id=status.id,
             message="; ".join(status.warnings) or ", ".join(summary),
