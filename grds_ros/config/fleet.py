@@ -1,7 +1,7 @@
 """The fleet file: one description of a fleet, for every machine in it."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -127,7 +127,9 @@ def read_fleet(path: PathLike) -> Fleet:
     if any(knows_map(member.parameters) for member in members.values()):
         for name, member in members.items():
             if "expect_anchor" not in (*common, *nodes[name].mapping()):
-                member.parameters["expect_anchor"] = True
+                members[name] = replace(
+                    member, parameters={**member.parameters, "expect_anchor": True}
+                )
     supervisor = _section(top, "supervisor", _SUPERVISOR) | {"fleet": shared["fleet"]}
     simulation = with_defaults(SIMULATION, _section(top, "simulation", SIMULATION))
     try:
