@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from grds_ros.agent.health import NO_READINGS
 from grds_ros.bootstrap.share import share_folder
 from grds_ros.config.fleet import Fleet
 from grds_ros.estimator.inputs import Input
@@ -76,21 +75,10 @@ class Replay:
 
     def outcome(self) -> Outcome:
         """Return how the nodes stand now."""
-        estimates, statuses = self.estimates(), self.runner.statuses
-        warnings = {
-            name: [self._explain(name, each) for each in statuses[name].warnings]
-            if name in statuses
-            else []
-            for name in self.inputs
-        }
-        healthy = {name: name in estimates and not warnings[name] for name in self.inputs}
-        return Outcome(estimates, healthy, warnings)
-
-    def _explain(self, name: str, warning: str) -> str:
-        expected = [source.name for source in self.inputs[name] if source.expected]
-        if warning == NO_READINGS and expected:
-            return f"{warning} on {', '.join(expected)}"
-        return warning
+        verdicts = {name: each.verdict for name, each in self.runner.estimators.items()}
+        healthy = {name: verdict.healthy for name, verdict in verdicts.items()}
+        warnings = {name: verdict.complaints for name, verdict in verdicts.items()}
+        return Outcome(self.estimates(), healthy, warnings)
 
 
 def replay(
