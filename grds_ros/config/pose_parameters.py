@@ -8,6 +8,7 @@ import numpy as np
 
 from grds_ros.config.names import token
 from grds_ros.config.parameter import (
+    Check,
     Parameter,
     Values,
     flag,
@@ -61,6 +62,15 @@ def _pose_or_none(values: list[float]) -> None:
         spatial_pose(values)
 
 
+def _so_many(count: int, low: float, high: float) -> Check:
+    def check(values: list[float]) -> None:
+        if len(values) not in (0, count):
+            raise InputError(f"it has {len(values)} numbers, not {count}")
+        within(low, high)(values)
+
+    return check
+
+
 def _topic_pattern(pattern: str) -> None:
     try:
         topic_name(_topic(_topic(pattern, "{id}", "x"), "{peer}", "x"))
@@ -85,6 +95,21 @@ POSES = table(
     Parameter("tag_frames", texts, [],
               "Entries ID=FRAME: the frame as which a detector publishes a neighbour or landmark"
               " on TF, such as door=tag36h11:3. {peer} works as in sighting_topics."),
+    Parameter("range_topics", texts, [],
+              "Entries ID=TOPIC: where a radio publishes its sensor_msgs/Range to a neighbour or"
+              " landmark. {peer} works as in sighting_topics."),
+    Parameter("range_sigma", number, 0.1,
+              "The standard deviation, in metres, of a radio's range that comes with none.",
+              _SIGMA, live=True),
+    Parameter("range_offset", numbers, [],
+              "The metres by which its ranges read long, if known. If empty, it is estimated.",
+              _so_many(1, -1e3, 1e3)),
+    Parameter("range_scale", numbers, [],
+              "The factor by which its ranges read long, if known. If empty, it is estimated.",
+              _so_many(1, 1e-3, 1e4)),
+    Parameter("antenna_position", numbers, [],
+              "Where its radio's antenna is in the base frame: [x, y, z]. If empty, at the frame"
+              " that its ranges name, or else at the base.", _so_many(3, -1e3, 1e3)),
     Parameter("range_bearing_topic", text, "range_bearing",
               "The topic of its RangeBearing messages, or empty.", _topic_pattern),
     Parameter("absolute_topics", texts, [],
@@ -221,7 +246,7 @@ def filled_in(values: Values, peers: Collection[str]) -> dict[str, Any]:
     for name in "odometry_topic", "range_bearing_topic", "tf_topic":
         filled[name] = _topic(values[name], "{id}", own)
     filled["absolute_topics"] = [_topic(each, "{id}", own) for each in values["absolute_topics"]]
-    for name, fill in ("sighting_topics", _topic), ("tag_frames", _frame):
+    for name, fill in ("sighting_topics", _topic), ("range_topics", _topic), ("tag_frames", _frame):
         items = []
         for item in values[name]:
             if "{peer}" not in item:
@@ -242,7 +267,7 @@ def _one_target_each(name: str, pairs: list[tuple[str, str]]) -> list[str]:
         try:
             if targets.setdefault(source, target) != target:
                 raise InputError(f"{source!r} is given for {targets[source]!r} and {target!r}")
-            if name == "sighting_topics":
+            if name != "tag_frames":
                 topic_name(source)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None

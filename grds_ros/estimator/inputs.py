@@ -56,8 +56,9 @@ def inputs_of(values: Values, resolve: Callable[[str], str]) -> list[Input]:
         add(Role.INITIAL_POSE, "initialpose", ("geometry_msgs/msg/PoseWithCovarianceStamped",))
         add(Role.ODOMETRY, values["odometry_topic"], types_for("odometry_topic"))
         add(Role.TAGS, values["tf_topic"] if values["tag_frames"] else "", types_for("tf_topic"))
-        for target, topic in entries("", values["sighting_topics"]):
-            add(Role.DETECTION, topic, types_for("sighting_topics"), target)
+        for parameter in "sighting_topics", "range_topics":
+            for target, topic in entries("", values[parameter]):
+                add(Role.DETECTION, topic, types_for(parameter), target)
         for topic in dict.fromkeys(values["absolute_topics"]):
             add(Role.ABSOLUTE, topic, types_for("absolute_topics"))
     # Our own topics are there by default, so silence on them is news only if there is no other.

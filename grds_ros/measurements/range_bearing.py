@@ -13,9 +13,7 @@ from grds_ros.geometry.spaces import Array, Space
 from grds_ros.measurements.base import Measurement, Residual
 from grds_ros.measurements.noise import SIGMA
 from grds_ros.measurements.point import RelativePoint, checked_triple, point_jacobian
-
-MIN_RANGE = 1e-6
-"""Metres. A marker at the sensor itself has no direction."""
+from grds_ros.measurements.range import MIN_RANGE
 
 _POLE = 1e-3
 """The least cosine of the elevation. Straight above the sensor, the bearing's slope is infinite."""

@@ -15,6 +15,7 @@ ADAPTERS: dict[str, tuple[str, tuple[str, ...]]] = {
     "geometry_msgs/msg/PoseWithCovarianceStamped": ("pose_with_covariance", _OF_TARGET_OR_SELF),
     "geometry_msgs/msg/PointStamped": ("point_stamped", _OF_TARGET_OR_SELF),
     "nav_msgs/msg/Odometry": ("odometry", ("odometry_topic", "absolute_topics")),
+    "sensor_msgs/msg/Range": ("range", ("range_topics",)),
     "tf2_msgs/msg/TFMessage": ("tf", ("tf_topic",)),
     "grds_ros/msg/RangeBearing": ("range_bearing", ("range_bearing_topic",)),
     "grds_ros/msg/Reading": ("reading", ("readings_topic",)),

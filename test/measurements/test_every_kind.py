@@ -10,11 +10,14 @@ from grds_ros import measurements
 from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.geometry.spaces import Vector
 from grds_ros.measurements.base import Measurement, normal_forms
+from grds_ros.measurements.bearing import Bearing
 from grds_ros.measurements.difference import Difference
 from grds_ros.measurements.point import RelativePoint
 from grds_ros.measurements.pose import RelativePose
 from grds_ros.measurements.prior import Prior
+from grds_ros.measurements.range import Range
 from grds_ros.measurements.range_bearing import RangeAndBearing
+from grds_ros.measurements.sightline import Sightline
 from grds_ros.sim.pose_trials import random_poses
 
 VARIANCES = [0.1, 0.5, 2.0, 0.3, 0.2, 0.7]
@@ -22,6 +25,8 @@ SPATIAL = {
     RelativePose: lambda pose: RelativePose.of(pose, VARIANCES),
     RelativePoint: lambda pose: RelativePoint.of(pose[:3], VARIANCES[:3]),
     RangeAndBearing: lambda pose: RangeAndBearing.of([3.0, 2.5, 0.4], VARIANCES[:3]),
+    Range: lambda pose: Range.of(3.0, 0.1),
+    Bearing: lambda pose: Bearing.of_elevation(2.5, 0.4, 0.1),
 }
 """How to make each kind that a sensor gives, from some pose."""
 
@@ -83,13 +88,14 @@ def test_no_kind_is_left_out():
         ).items()
         if isinstance(kind, type) and issubclass(kind, Measurement) and name[0] != "_"
     }
-    assert kinds == {Measurement, Difference, Prior, *SPATIAL}
+    assert kinds == {Measurement, Difference, Prior, Sightline, *SPATIAL}
 
 
 @pytest.mark.parametrize("method", ["attached", "reversed"])
-def test_a_points_closed_forms_cost_what_the_chain_rule_costs(method):
+@pytest.mark.parametrize("kind", [RelativePoint, Range, Bearing])
+def test_closed_forms_cost_what_the_chain_rule_costs(kind, method):
     seen, z, *ends = random_poses(SPACE, np.random.default_rng(2), 4)
-    point, arguments = SPATIAL[RelativePoint](seen), ends if method == "attached" else []
+    point, arguments = SPATIAL[kind](seen), ends if method == "attached" else []
     closed = getattr(point, method)(SPACE, *arguments)
     general = getattr(Measurement, method)(point, SPACE, *arguments)
     assert cost(closed, SPACE, z) == pytest.approx(cost(general, SPACE, z))
