@@ -74,7 +74,7 @@ def run_nodes(
 
 def pack_for_this_machine(specs: Sequence[NodeSpec]) -> list[list[NodeSpec]]:
     """Return `pack` for this machine's cores and memory."""
-    return pack(specs, _cores(), _marginal_prior())
+    return pack(specs, _cores(), _memory())
 
 
 def pack(specs: Sequence[NodeSpec], cores: int, memory: float) -> list[list[NodeSpec]]:
@@ -99,7 +99,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def _marginal_prior() -> int:
+def _memory() -> int:
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
