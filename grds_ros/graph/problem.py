@@ -46,6 +46,8 @@ class Problem:
     """(n, size) values of the anchors. Elsewhere the identity, or a g2o file's vertex lines."""
     lines: Indices | None = None
     """(m,) each reading's line in its file."""
+    unit: str = ""
+    """That of the values, if their file names one."""
 
     @classmethod
     def of(

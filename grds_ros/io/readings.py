@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from grds_ros.io.tables.columns import ANCHORS, READINGS, values_and_covariances
 from grds_ros.io.tables.numbers import parse_number
 from grds_ros.io.tables.pose_anchors import read_pose_anchors
 from grds_ros.io.tables.table import Table, parse_table
+from grds_ros.io.tables.units import base_unit, conversion
 from grds_ros.io.text import PathLike, read_text
 
 
@@ -32,7 +34,7 @@ def read_problem(path: PathLike, anchors: PathLike | None = None) -> Problem:
 
 def problem_of(table: Table) -> Problem:
     """Return the problem in a table of readings. Sigma is 1 where none is given."""
-    values, covariances = values_and_covariances(table, "d")
+    values, covariances, unit = values_and_covariances(table, "d")
     blank = np.isnan(covariances[:, 0, 0])
     covariances[blank] = np.eye(values.shape[1])
     problem = Problem.from_arrays(
@@ -49,7 +51,7 @@ def problem_of(table: Table) -> Problem:
         if re.match("(?i)err|accuracy|precision|noise|rms|tolerance", title):
             cause = f"the column {title!r} is ignored: name it 'sigma' if it is one"
             warnings.warn(str(table.header_error(cause)), stacklevel=2)
-    return problem
+    return replace(problem, unit=unit)
 
 
 def add_anchor_file(problem: Problem, path: PathLike) -> Problem:
@@ -61,12 +63,31 @@ def add_anchor_file(problem: Problem, path: PathLike) -> Problem:
         for name in "xyz" if problem.space.size == 1 else ["value"]:
             table.numbers.pop(name, None)
     find = finder(problem.nodes)
-    values, covariances = values_and_covariances(table, "")
+    values, covariances, unit = values_and_covariances(table, "")
+    problem = _in_unit(problem, unit, table)
     anchors = [
         Anchor(find(node), value, None if np.isnan(covariance).all() else covariance)
         for node, value, covariance in zip(table.ids["id"], values, covariances, strict=True)
     ]
     return problem.with_anchors(anchors, table.where)
+
+
+def _in_unit(problem: Problem, unit: str, anchors: Table) -> Problem:
+    """Return the readings in the anchors' unit, which is then that of the answer."""
+    if not unit or not problem.unit:
+        named = unit or problem.unit
+        if conversion(named, base_unit(named)) != 1:
+            which = "readings" if unit else "anchors"
+            cause = f"the {which} name no unit: they are taken to be in {named} too"
+            warnings.warn(str(anchors.header_error(cause)), stacklevel=2)
+        return problem
+    factor = conversion(problem.unit, unit)
+    if factor is None:
+        raise anchors.header_error(
+            f"the anchors are in {unit!r}, but the readings in {problem.unit!r}"
+        )
+    values, information = problem.values * factor, problem.information / factor**2
+    return replace(problem, values=values, information=information, unit=unit)
 
 
 def parse_fix(text: str, nodes: Collection[str]) -> Anchor:

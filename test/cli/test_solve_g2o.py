@@ -97,7 +97,7 @@ def test_rejected_readings_are_named(solve):
         (["--sigmas", "--robust"], "", "not that of --robust"),
         (["--fix", "0=1,2"], "", "a state has 3"),
         ([], "id,x,y,z\n0,1,2,3", "a.csv:1: these poses need the columns x, y, yaw"),
-        ([], "id,x,y,yaw (deg)\n0,1,2,90", "a.csv:1: yaw is in 'deg'"),
+        ([], "id,x,y,yaw (ms)\n0,1,2,90", "a.csv:1: yaw is in 'ms'"),
         ([], "id,x,y,yaw\n0,1,2,", "a.csv:2: 'yaw' is missing"),
         ([], "id,x,y,yaw,sx,sy\n0,1,2,3,1,1", "a.csv:2: a soft anchor needs sx, sy, syaw"),
     ],

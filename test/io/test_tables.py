@@ -57,7 +57,7 @@ BAD = [
     ("A,B,1\nB,C,2\n", ":1: no header names the columns 'from' and 'to'"),
     ("from,to\nA,B\n", ":1: no column is named 'value'"),
     ("from,to,value,Value\nA,B,1,2\n", ":1: the columns 'value' and 'Value' could both be"),
-    ("from,to,value (m),sigma (mm)\nA,B,1,2\n", ":1: the units differ"),
+    ("from,to,value (m),sigma (ms)\nA,B,1,2\n", ":1: sigma is in 'ms', which is no multiple"),
     ("from,to,value,dx,dy\nA,B,1,2,3\n", ":1: mixed dimensions"),
     ("from,to,dx,dy,sx\nA,B,1,2,3\n", ":1: the columns sx do not fit"),
     ("from,to,dx,dy,dz\nA,B,1,2,3\nB,C,1,2\n", ":3: 'dz' is missing (mixed dimensions?)"),

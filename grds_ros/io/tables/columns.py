@@ -1,12 +1,15 @@
 """The columns of readings and anchors, and how they become values and covariances."""
 
 import itertools
+import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from grds_ros.geometry.spaces import Array
 from grds_ros.io.tables.header import Layout
 from grds_ros.io.tables.table import Table
+from grds_ros.io.tables.units import base_unit, conversion, root_of
 from grds_ros.measurements.noise import IGNORED_VARIANCE
 
 _AXES = "xyz"
@@ -51,20 +54,45 @@ ANCHORS = Layout(
 )
 
 
-def values_and_covariances(table: Table, prefix: str) -> tuple[Array, Array]:
-    """Return each row's value and covariance. The covariance is NaN where a row gives none.
+def values_and_covariances(table: Table, prefix: str) -> tuple[Array, Array, str]:
+    """Return each row's value and covariance, and their one unit, if the header names any.
 
-    The columns of a vector are `prefix` and then x, y or z.
+    The covariance is NaN where a row gives none. The columns of a vector are `prefix` and then
+    x, y or z.
     """
     names = _value_columns(table, prefix)
-    values = np.column_stack([table.numbers[name] for name in names])
     hint = " (mixed dimensions?)" if len(names) > 1 else ""
     for name in names:
         table.refuse(np.isnan(table.numbers[name]), f"{name!r} is missing{hint}")
     axes = "".join(name[-1] for name in names if name != "value")
     spreads = _spread_columns(table, axes)
-    _check_units(table, names + [name for name in spreads if name.startswith("s")])
-    return values, _covariances(table, spreads, axes)
+    table, unit = _in_one_unit(table, names, [name for name in spreads if name != "weight"])
+    values = np.column_stack([table.numbers[name] for name in names])
+    return values, _covariances(table, spreads, axes), unit
+
+
+def _in_one_unit(table: Table, values: list[str], spreads: list[str]) -> tuple[Table, str]:
+    """Convert the columns to the unit of the first value. A column that names none is in that."""
+    titled = {name: root_of(unit) for name in values + spreads if (unit := table.header.unit(name))}
+    if not titled:
+        return table, ""
+    first, unit = next(iter(titled.items()))
+    if first not in values and conversion(unit, base_unit(unit)) != 1:
+        # Surveyors write millimetres beside the sigma because the values are in metres.
+        unit = base_unit(unit)
+        cause = (
+            f"{first} is in {titled[first]}, but the values name no unit: they are taken to be in"
+            f" {unit}. Say so in their title, as in '{values[0]} ({unit})'"
+        )
+        warnings.warn(str(table.header_error(cause)), stacklevel=2)
+    numbers = dict(table.numbers)
+    for name, given in titled.items():
+        factor = conversion(given, unit)
+        if factor is None:
+            raise table.header_error(f"{name} is in {given!r}, which is no multiple of {unit!r}")
+        is_square = name in spreads and not name.startswith("s")
+        numbers[name] = numbers[name] * factor ** (2 if is_square else 1)
+    return replace(table, numbers=numbers), unit
 
 
 def _filled(table: Table) -> list[str]:
@@ -102,13 +130,6 @@ def _spread_columns(table: Table, axes: str) -> list[str]:
         return sorted(given)
     forms = f"sigma; or {', '.join(sigmas)}; or {', '.join(upper)}" if axes else "sigma or variance"
     raise table.header_error(f"the columns {', '.join(given)} do not fit the values: give {forms}")
-
-
-def _check_units(table: Table, names: list[str]) -> None:
-    titled = {table.header.unit(name): name for name in names if table.header.unit(name)}
-    if len(titled) > 1:
-        found = " and ".join(f"{name} in {unit!r}" for unit, name in titled.items())
-        raise table.header_error(f"the units differ, with {found}: convert them to one")
 
 
 def _covariances(table: Table, names: list[str], axes: str) -> Array:

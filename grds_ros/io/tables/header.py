@@ -5,16 +5,17 @@ import difflib
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from grds_ros.errors import InputError
+from grds_ros.io.tables.units import is_unit
 
 MAX_LINES_ABOVE = 1000
 MAX_COLUMNS = 1000
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _UNIT = re.compile(
-    r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|[\s_/](mm|cm|km|m|ft|ms|us|ns|s|deg|rad))\s*:?"
+    r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|[\s_/]((?:mm|cm|km|m|ft|ms|us|ns|s|deg|rad)(?:\^?2|²)?))\s*:?"
 )
 
 
@@ -36,10 +37,14 @@ class Header:
     separator: str
     cells: list[str]
     places: dict[str, int]
+    units: Sequence[str] = ()
+    """The cells of a row of units under the titles."""
 
     def unit(self, column: str) -> str:
-        """Return the unit that a column's title gives, as in "sigma (mm)"."""
-        return _name_and_unit(self.cells[self.places[column]])[1]
+        """Return a column's unit in lower case: from its title, as in "sigma (mm)", or below it."""
+        place = self.places[column]
+        below = self.units[place] if place < len(self.units) else ""
+        return _name_and_unit(self.cells[place])[1] or below
 
 
 def find_header(lines: Sequence[str], layout: Layout, path: str) -> Header:
@@ -67,7 +72,20 @@ def find_header(lines: Sequence[str], layout: Layout, path: str) -> Header:
         raise _no_header(lines, layout, path)
     # A title may name some columns too, and a header may be in a comment if there is no other.
     _, number, separator, cells = max(found, key=lambda candidate: candidate[0])
-    return Header(number, separator, cells, _places(cells, roles, f"{path}:{number}"))
+    header = Header(number, separator, cells, _places(cells, roles, f"{path}:{number}"))
+    return _with_units(header, lines, layout)
+
+
+def _with_units(header: Header, lines: Sequence[str], layout: Layout) -> Header:
+    """Take the next line into the header if it has units where the numbers should be."""
+    below = lines[header.line] if header.line < len(lines) else ""
+    cells = split_line(below[: 100 * MAX_COLUMNS].lstrip("#%/"), header.separator)
+    units = [cell.strip("()[] ").casefold() for cell in cells]
+    places = [place for name, place in header.places.items() if name in layout.numbers]
+    given = [unit for place, unit in enumerate(units) if place in places and unit not in ("", "-")]
+    if not given or not all(map(is_unit, given)):
+        return header
+    return replace(header, line=header.line + 1, units=[unit.strip("-") for unit in units])
 
 
 def split_line(line: str, separator: str) -> list[str]:

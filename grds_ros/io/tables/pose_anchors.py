@@ -17,6 +17,7 @@ from grds_ros.io.tables.columns import ID
 from grds_ros.io.tables.estimates import column_names
 from grds_ros.io.tables.header import Layout
 from grds_ros.io.tables.table import Table, parse_table
+from grds_ros.io.tables.units import conversion
 from grds_ros.io.text import PathLike, read_text
 
 _SYNONYMS = {"yaw": "theta heading", "syaw": "stheta sheading sigmayaw"}
@@ -39,6 +40,7 @@ def read_pose_anchors(
     layout = Layout(ID, _COLUMNS, ",".join(["id", *names]))
     table = parse_table(read_text(path), str(path), layout, nodes)
     _check_columns(table, names, sigma_names)
+    _to_metres_and_radians(table)
     poses = _columns(table, names)
     for name, column in zip(names, poses.T, strict=True):
         table.refuse(np.isnan(column), f"{name!r} is missing")
@@ -65,9 +67,16 @@ def _check_columns(table: Table, names: list[str], sigma_names: list[str]) -> No
             f"these poses need the columns {', '.join(names)},"
             f" and for soft anchors {', '.join(sigma_names)}"
         )
+
+
+def _to_metres_and_radians(table: Table) -> None:
     for name in table.numbers:
-        if (unit := table.header.unit(name)) not in ("", "m", "rad"):
-            raise table.header_error(f"{name} is in {unit!r}: convert it to metres or radians")
+        wanted = "rad" if name.endswith("yaw") or name.startswith("sr") else "m"
+        unit = table.header.unit(name)
+        factor = conversion(unit, wanted) if unit and not name.startswith("q") else 1.0
+        if factor is None:
+            raise table.header_error(f"{name} is in {unit!r}, which is no multiple of {wanted!r}")
+        table.numbers[name] = table.numbers[name] * factor
 
 
 def _columns(table: Table, names: list[str]) -> Array:
