@@ -25,8 +25,9 @@ demo: setup
 test: setup
 	$(BIN)/python -m pytest $(ARGS)
 
-fuzz: $(VENV)/installed
+fuzz: setup
 	GRDS_SCHEDULES=0:10000 $(BIN)/python -m pytest -q test/agent/test_fault_schedules.py
+	GRDS_CHURN_SECONDS=300 $(BIN)/python -m pytest -q test/ros/test_churn.py
 
 lint: $(VENV)/installed
 	$(BIN)/ruff format --check .

@@ -121,6 +121,11 @@ class Agent:
         """Take the supervisor's plan for an epoch, or raise InputError with the reason."""
         self.regime.accept(plan, 0 if self.estimate is None else self._declaration.revision)
 
+    def set_gain(self, q: float) -> None:
+        """Take a gain that a user has set, and leave the epoch."""
+        self.settings.q = q
+        self.regime.leave(EpochEnded("q was set by hand"))
+
     def resume(self, estimate: Array, frame: Frame) -> None:
         """Go on from a saved estimate."""
         self.variables, self.estimate, self.frame = self.block.placed_at(estimate), estimate, frame

@@ -21,6 +21,7 @@ COMMANDS = {
     "solve": "estimate states from a file of readings, in one process",
     "run": "estimate states from a file of readings, on ROS 2 nodes",
     "simulate": "try a file of readings over a faulty network",
+    "node": "run one estimator of a fleet, or its supervisor",
     "status": "show a live fleet",
     "tune": "compare the schemes on a graph",
     "paper": "recompute the paper's case studies",

@@ -91,6 +91,11 @@ class Fleet:
         return any(member.parameters["odometry_topic"] for member in self.members.values())
 
     @property
+    def has_truth(self) -> bool:
+        """Whether it is a simulation. A file with no `truth` describes real devices."""
+        return any(member.truth is not None for member in self.members.values())
+
+    @property
     def uses_detections(self) -> bool:
         """Whether it is set up for cameras and odometry, rather than for Reading messages."""
         inputs = "odometry_topic", "sighting_topics", "tag_frames", "absolute_topics", "landmarks"
@@ -141,7 +146,7 @@ def read_fleet(path: PathLike) -> Fleet:
 
 
 def _check_version(root: Node) -> None:
-    version = root.mapping().get("version")
+    version = {key.lower(): node for key, node in root.mapping().items()}.get("version")
     if version is None:
         raise root.error(f"a fleet file needs the line `version: {VERSION}`")
     if _VERSION.read(version) != VERSION:

@@ -21,6 +21,7 @@ def fleet_nodes(
     """Return the estimators of `ids`, or of all; the supervisor; and the simulated sensors.
 
     Simulated robots bring the builtin simulator, and all other nodes then follow its clock.
+    A fleet with no `truth` is real, and gets neither.
     """
     specs = []
     for name in fleet.members if ids is None else ids:
@@ -34,7 +35,7 @@ def fleet_nodes(
     if supervisor:
         parameters = _changed(fleet.supervisor, SUPERVISOR)
         specs.append(NodeSpec("supervisor", "supervisor", namespace, parameters))
-    if not sensors:
+    if not sensors or not fleet.has_truth:
         return specs
     if not fleet.uses_detections:
         return [*specs, fleet_file_node(fleet, "sensors")]

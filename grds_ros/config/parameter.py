@@ -17,7 +17,7 @@ Check = Callable[[Any], object]
 
 @dataclass(frozen=True)
 class Parameter:
-    """`kind` is one of `flag`, `whole`, `number`, `text`, `numbers` and `texts`."""
+    """`kind` is one of `flag`, `whole`, `number`, `text`, `keyword`, `numbers` and `texts`."""
 
     name: str
     kind: Callable[[object], Value]
@@ -100,6 +100,11 @@ def text(raw: object) -> str:
     if not isinstance(raw, str | int | float):
         raise InputError(f"expected a single value, not {_short(raw)}")
     return str(raw)
+
+
+def keyword(raw: object) -> str:
+    """Return one of the package's own words, which may be typed in any letter case."""
+    return text(raw).lower()
 
 
 def numbers(raw: object) -> list[float]:

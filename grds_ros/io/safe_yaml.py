@@ -66,17 +66,28 @@ class Node:
         return [replace(item, key=self.key) for item in self.value]
 
     def mapping(self, allowed: Collection[str] | None = None) -> "dict[str, Node]":
-        """Return a mapping's values by key. A key not in `allowed` is refused, with the nearest."""
+        """Return a mapping's values by key.
+
+        The keywords in `allowed` may have any letter case. Others are refused, with the nearest.
+        """
         if self.is_null:
             return {}
         if not isinstance(self.value, dict):
             raise self._expected("keys with values")
-        for key, node in self.value.items():
-            if allowed is not None and key not in allowed:
-                nearest = difflib.get_close_matches(key.lower(), allowed, n=1, cutoff=0.5)
+        if allowed is None:
+            return self.value
+        found: dict[str, Node] = {}
+        for typed, node in self.value.items():
+            key, here = typed.lower(), f"{self.path}:{node.key_line}"
+            if key not in allowed:
+                nearest = difflib.get_close_matches(key, allowed, n=1, cutoff=0.5)
                 hint = f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(allowed)}"
-                raise InputError(f"{self.path}:{node.key_line}: unknown key {key!r}: {hint}")
-        return self.value
+                raise InputError(f"{here}: unknown key {typed!r}: {hint}")
+            if found.setdefault(key, node) is not node:
+                raise InputError(
+                    f"{here}: the key {key!r} is already on line {found[key].key_line}"
+                )
+        return found
 
     def _expected(self, kind: str) -> InputError:
         found = {list: "a list", dict: "keys with values"}.get(type(self.value))

@@ -52,6 +52,10 @@ def sweeps(fleet: Fleet) -> Iterator[list[Reading]]:
 def fleet_problem(fleet: Fleet) -> Problem:
     """Return the problem that a fleet's simulated sensors pose."""
     if fleet.uses_detections and not any(member.sees for member in fleet.members.values()):
+        if not fleet.has_truth:
+            raise InputError(
+                f"{fleet.path}: no node has `sees`, so the fleet's links are not known"
+            )
         return scene_problem(scene_of(fleet))
     drawn = itertools.islice(sweeps(fleet), fleet.simulation["samples"] or 1)
     readings = list(itertools.chain.from_iterable(drawn))

@@ -145,3 +145,17 @@ def test_a_state_that_cannot_be_used_is_refused_and_kept(tmp_path, text):
             read_state(str(file), "a", Vector(2))
         assert set_aside(str(file)) == f"{file}.damaged-{count}"
     assert [path.read_text() for path in tmp_path.iterdir()] == [text, text]
+
+
+def test_keywords_may_have_any_letter_case_and_ids_keep_theirs(tmp_path):
+    (tmp_path / "f.yaml").write_text(
+        "Version: 1\nSTATE: SE2\nSupervisor: {Scheme: Chebyshev}\n"
+        "Nodes: {Gate: {Repeated_Readings: AVERAGE, robust: FALSE}, gate: }\n"
+    )
+    fleet = read_fleet(tmp_path / "f.yaml")
+    assert (fleet.space.name, fleet.supervisor["scheme"]) == ("se2", "chebyshev")
+    assert list(fleet.members) == ["Gate", "gate"]
+    assert fleet.members["Gate"].parameters["repeated_readings"] == "average"
+    (tmp_path / "f.yaml").write_text("version: 1\nstate: se2\nState: se3\nnodes: {a: }\n")
+    with pytest.raises(InputError, match=":3: the key 'state' is already on line 2"):
+        read_fleet(tmp_path / "f.yaml")

@@ -7,7 +7,6 @@ import time
 from pathlib import Path
 
 import pytest
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.time import Time
@@ -17,6 +16,7 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from grds_ros.msg import Reading
+from grds_ros.ros.transient import retire, transient_publisher, transient_subscription
 
 BEACON = [sys.executable, str(Path(__file__).parent / "sample_nodes" / "beacon.py")]
 
@@ -71,7 +71,7 @@ def test_slow_timer_does_not_starve_subscriptions(session):
     assert len(lags) > 40 and max(lags) <= 3
 
 
-def test_callbacks_may_create_and_destroy_entities(session):
+def test_callbacks_may_create_and_retire_entities(session):
     source, node = session.add(Node, "source"), session.add(Node, "churn")
     flood = source.create_publisher(Int32, "flood", 10)
     source.create_timer(0.001, lambda: [flood.publish(Int32()) for _ in range(3)])
@@ -79,22 +79,22 @@ def test_callbacks_may_create_and_destroy_entities(session):
     live, generations = [], []
 
     def renew(_message=None):
-        for destroy, entity in live:
-            assert destroy(entity)
-        events = SubscriptionEventCallbacks(incompatible_qos=print, matched=lambda _: None)
-        subscription = node.create_subscription(Int32, "flood", renew, 10, event_callbacks=events)
+        while live:
+            retire(node, live.pop())
+        subscription = transient_subscription(node, Int32, "flood", renew, 10)
         client = node.create_client(Trigger, "ask")
         client.call_async(Trigger.Request())
         live[:] = [
-            (node.destroy_subscription, subscription),
-            (node.destroy_publisher, node.create_publisher(Int32, "out", 1)),
-            (node.destroy_client, client),
-            (node.destroy_timer, node.create_timer(0.001, lambda: None)),
+            subscription,
+            transient_publisher(node, Int32, "out", 1),
+            client,
+            node.create_timer(0.001, lambda: None),
         ]
         generations.append(None)
 
     renew()
     assert session.spin(60, until=lambda: len(generations) >= 200)
+    assert len(list(node.subscriptions)) == len(list(node.clients)) == len(list(node.timers)) == 1
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -9,6 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from grds_ros.estimator.inputs import Input, Role
 from grds_ros.estimator.intake import Intake
+from grds_ros.ros.transient import retire, transient_subscription
 from grds_ros.ros.wire import best_effort
 
 QUEUE = 1000
@@ -59,7 +60,7 @@ class SensorTopic:
         if self._subscription:
             if (kind, latched) == (self._type, self._latched):
                 return
-            self._node.destroy_subscription(self._subscription)
+            retire(self._node, self._subscription)
         self._type, self._latched = kind, latched
         self._subscribe()
 
@@ -75,7 +76,8 @@ class SensorTopic:
 
     def _subscribe(self) -> None:
         package, _, kind = self._type.split("/")
-        self._subscription = self._node.create_subscription(
+        self._subscription = transient_subscription(
+            self._node,
             getattr(importlib.import_module(f"{package}.msg"), kind),
             self.source.topic,
             partial(self._intake.receive, self.source, self._type),

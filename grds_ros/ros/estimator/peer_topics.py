@@ -1,7 +1,6 @@
 """The topics between an estimator and its neighbours."""
 
 import time
-from collections.abc import Callable, Collection
 from typing import Any
 
 from rclpy.node import Node
@@ -11,6 +10,7 @@ from grds_ros.agent.agent import Agent, Output
 from grds_ros.config.names import node_status_topic, peer_topic
 from grds_ros.msg import Broadcast, Status
 from grds_ros.ros.estimator.reporter import Reporter
+from grds_ros.ros.transient import retire, transient_publisher, transient_subscription
 from grds_ros.ros.wire import Reused, best_effort, from_ros, to_ros
 
 RENEW = 20.0
@@ -55,11 +55,13 @@ class PeerTopics:
             self._has_namesake = self._node.count_publishers(self._broadcasts.topic_name) > 1
             self._renew_unlinked()
         listening = self._agent.peers.listening() + [self._id] * self._has_namesake
-        _keep(self._subscriptions, listening, self._node.destroy_subscription)
-        _keep(self._hellos, listening, self._node.destroy_publisher)
+        for entities in self._subscriptions, self._hellos:
+            for peer in entities.keys() - listening:
+                retire(self._node, entities.pop(peer))
         for peer in listening:
             if peer not in self._subscriptions:
-                self._subscriptions[peer] = self._node.create_subscription(
+                self._subscriptions[peer] = transient_subscription(
+                    self._node,
                     Broadcast,
                     peer_topic(self._fleet, peer, "broadcast"),
                     self._hear,
@@ -67,8 +69,8 @@ class PeerTopics:
                 )
         for peer in output.calls:
             if peer not in self._hellos:
-                self._hellos[peer] = self._node.create_publisher(
-                    String, peer_topic(self._fleet, peer, "hello"), best_effort(1)
+                self._hellos[peer] = transient_publisher(
+                    self._node, String, peer_topic(self._fleet, peer, "hello"), best_effort(1)
                 )
             self._hellos[peer].publish(String(data=self._id))
 
@@ -83,14 +85,9 @@ class PeerTopics:
             if now - since > RENEW:
                 self._unlinked_since[peer] = now
                 if peer in self._hellos:
-                    self._node.destroy_publisher(self._hellos.pop(peer))
+                    retire(self._node, self._hellos.pop(peer))
                 if peer in self._subscriptions and peer not in peers.alive:
-                    self._node.destroy_subscription(self._subscriptions.pop(peer))
+                    retire(self._node, self._subscriptions.pop(peer))
 
     def _hear(self, message: Broadcast) -> None:
         self._agent.receive(from_ros(message))
-
-
-def _keep(entities: dict[str, Any], peers: Collection[str], destroy: Callable[[Any], Any]) -> None:
-    for peer in entities.keys() - peers:
-        destroy(entities.pop(peer))

@@ -7,7 +7,6 @@ from rclpy.parameter import Parameter
 from rclpy.time import Time
 from std_srvs.srv import Trigger
 
-from grds_ros.agent.lockstep import EpochEnded
 from grds_ros.config.parameters import EPOCH, ESTIMATOR, check_estimator
 from grds_ros.config.pose_parameters import filled_in
 from grds_ros.errors import InputError
@@ -20,6 +19,7 @@ from grds_ros.ros.estimator.inputs import SensorTopic
 from grds_ros.ros.estimator.peer_topics import PeerTopics
 from grds_ros.ros.estimator.reporter import Reporter
 from grds_ros.ros.process.spin import spin
+from grds_ros.ros.transient import retire
 from grds_ros.ros.wire import Reused
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class EstimatorNode(Node):
         self._estimates = self._reporter.publisher(Estimate, "estimate", 10)
         self._estimate = Reused(Estimate)
         self._estimate.message.header.frame_id = values["map_frame"]
-        self._shows_planned_gain = False
+        self._shows_planned_gain = self._restoring = False
         self._timer = self.create_timer(1 / values["rate"], self._tick)
         self.create_service(Trigger, "~/reset", self._reset)
         on_change(self, self._change)
@@ -69,7 +69,14 @@ class EstimatorNode(Node):
         self._peers.send(output)
         self._publish(now)
         if self._shows_planned_gain and not self.agent.regime.plan:
-            self.set_parameters([Parameter("q", value=self.agent.settings.q)])
+            self._show_own_gain()
+
+    def _show_own_gain(self) -> None:
+        """Put `q` back after an epoch. A revision of 0 tells a parameter dump that it is ours."""
+        self._shows_planned_gain, self._restoring = False, True
+        own = Parameter("q", value=self.agent.settings.q), Parameter("epoch_revision", value=0)
+        self.set_parameters_atomically(list(own))
+        self._restoring = False
 
     def _publish(self, now: Time) -> None:
         agent, lockstep = self.agent, self.agent.regime.lockstep
@@ -94,6 +101,8 @@ class EstimatorNode(Node):
         self._estimates.publish(message)
 
     def _change(self, raw: dict[str, Any]) -> None:
+        if self._restoring:
+            return
         if not raw.keys().isdisjoint(EPOCH):
             self.agent.accept(plans.from_parameters(raw))
             self._shows_planned_gain = True
@@ -103,11 +112,11 @@ class EstimatorNode(Node):
         self._values.update(changed)
         self.agent.settings.tolerance = self._values["tolerance"]
         if "rate" in changed:
-            self.destroy_timer(self._timer)
+            self._timer.cancel()
+            retire(self, self._timer)
             self._timer = self.create_timer(1 / changed["rate"], self._tick)
         if "q" in changed:
-            self.agent.settings.q, self._shows_planned_gain = changed["q"], False
-            self.agent.regime.leave(EpochEnded("q was set by hand"))
+            self.agent.set_gain(changed["q"])
 
     def _reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.estimator.reset()

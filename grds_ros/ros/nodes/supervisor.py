@@ -14,6 +14,7 @@ from grds_ros.config.parameters import SUPERVISOR
 from grds_ros.ros.declared import declare, on_change, parse
 from grds_ros.ros.plans import to_parameters
 from grds_ros.ros.process.spin import spin
+from grds_ros.ros.transient import retire
 from grds_ros.ros.wire import best_effort, from_ros, to_ros
 from grds_ros.supervisor.supervisor import PERIOD, Order, Policy, Supervisor
 
@@ -61,7 +62,7 @@ class SupervisorNode(Node):
         for address in self._setters.keys() - addresses:
             self._calls.pop(address, None)
             if client := self._setters.pop(address):
-                self.destroy_client(client)
+                retire(self, client)
         for address in addresses - self._setters.keys():
             try:
                 self._setters[address] = self.create_client(

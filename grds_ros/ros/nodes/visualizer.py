@@ -25,6 +25,7 @@ from grds_ros.geometry.poses import PoseSpace
 from grds_ros.ros.declared import declare
 from grds_ros.ros.markers import Markers
 from grds_ros.ros.process.spin import spin
+from grds_ros.ros.transient import retire, transient_subscription
 from grds_ros.ros.wire import best_effort, fill, from_ros
 from grds_ros.sensors.base import numbers_of
 from grds_ros.viz.stage import Stage
@@ -100,7 +101,7 @@ class Visualizer(Node):
     def _follow(self, alive: set[tuple[str, str]]) -> None:
         for node in self._followed.keys() - alive:
             for subscription in self._followed.pop(node):
-                self.destroy_subscription(subscription)
+                retire(self, subscription)
         for name, address in alive - self._followed.keys():
             subscriptions = self._followed[name, address] = []
             try:
@@ -132,7 +133,7 @@ class Visualizer(Node):
                 warning = f"dropped a message on {topic}: {error}"
                 self.get_logger().warning(warning, throttle_duration_sec=10)
 
-        return self.create_subscription(kind, topic, guarded, best_effort(depth))
+        return transient_subscription(self, kind, topic, guarded, best_effort(depth))
 
     def _hear_estimate(self, estimate: msg.Estimate) -> None:
         self._tracker.hear_estimate(

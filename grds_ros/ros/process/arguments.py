@@ -5,16 +5,18 @@ namespace that lacks its slash.
 """
 
 import difflib
+import itertools
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import yaml
 
 from grds_ros.config.names import absolute
 from grds_ros.config.parameters import TABLES
 from grds_ros.errors import InputError
+from grds_ros.graph.ids import some
 from grds_ros.io.safe_yaml import Node, load_yaml, parse_yaml
 
 _KNOWN = {name: parameter for table in TABLES for name, parameter in table.items()}
@@ -41,7 +43,10 @@ def strict_arguments(args: Sequence[str], folder: str) -> list[str]:
 
 def _section(node: Node, in_parameters: bool = False) -> str:
     entries = []
-    for key, child in node.mapping().items():
+    children = node.mapping()
+    for key, child in children.items():
+        if in_parameters and key == "q" and _is_dump_of_epoch(children):
+            continue
         if not isinstance(child.value, dict):
             if in_parameters:
                 entries.append(f"{_quoted(key)}: {_value(key, child)}")
@@ -53,6 +58,38 @@ def _section(node: Node, in_parameters: bool = False) -> str:
             name = re.sub(r"(^|/)(\d)", r"\1id_\2", key)
             entries.append(f"{_quoted(name)}: {_section(child)}")
     return "{" + ", ".join(entries) + "}"
+
+
+def _is_dump_of_epoch(parameters: dict[str, Node]) -> bool:
+    """In `ros2 param dump` of a tuned node, q is the supervisor's, and safe in that epoch alone."""
+    return "epoch_revision" in parameters and parameters["epoch_revision"].value not in ("0", "")
+
+
+def unmatched_files(args: Sequence[str], nodes: Collection[str]) -> Iterator[str]:
+    """Describe each parameter file that has no section for any of these full node names."""
+    for flag, path in itertools.pairwise(args):
+        if flag == "--params-file" and (keys := list(_node_keys(load_yaml(path)))):
+            patterns = [re.compile("".join(map(_pattern, key.split("/")))) for key in keys]
+            if not any(pattern.fullmatch(node) for pattern in patterns for node in nodes):
+                yield (
+                    f"{path} is ignored: it has parameters for {some(keys)}, but this node is"
+                    f" {min(nodes)}. Use that name, or /** for any node"
+                )
+
+
+def _node_keys(node: Node, prefix: str = "") -> Iterator[str]:
+    """Yield the names that have `ros__parameters`. A namespace may be written as nested keys."""
+    for key, child in node.mapping().items():
+        if key == "ros__parameters":
+            yield prefix
+        elif isinstance(child.value, dict):
+            yield from _node_keys(child, f"{prefix}/{key.strip('/')}")
+
+
+def _pattern(part: str) -> str:
+    """Return the regular expression of one part of a name, with rcl's two wildcards."""
+    wildcards = {"": "", "*": r"/\w+", "**": r"(/\w+)*"}
+    return wildcards.get(part, "/" + re.escape(f"id_{part}" if part[:1].isdigit() else part))
 
 
 def _value(name: str, node: Node) -> str:

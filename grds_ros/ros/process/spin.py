@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from rclpy.node import Node
 
 from grds_ros.errors import InputError
-from grds_ros.ros.process.arguments import strict_arguments
+from grds_ros.ros.process.arguments import strict_arguments, unmatched_files
 from grds_ros.ros.process.session import ros_session
 
 
@@ -27,8 +27,10 @@ def spin(*creators: Callable[..., Node], args: Sequence[str] | None = None) -> N
                 session = stack.enter_context(
                     ros_session(strict_arguments(args or sys.argv, folder))
                 )
-            for create in creators:
-                session.add(create)
+            nodes = [session.add(create) for create in creators]
+            names = [node.get_fully_qualified_name() for node in nodes]
+            for warning in unmatched_files(args or sys.argv, names):
+                nodes[0].get_logger().warning(warning)
             session.spin()
     except InputError as error:
         print(error, file=sys.stderr)
