@@ -180,6 +180,7 @@ class Estimator:
         found += self._unmatched_run.lasting([UNMATCHED] * going_on, now)
         if now - self._started_at > self.values["timeout"]:
             found += filter(None, [self._unknown_marker, *self.intake.warnings()])
+            found += self.front_end.warnings()
             if self.intake.odometry is None:
                 odometry = (each for each in self.inputs if each.role is Role.ODOMETRY)
                 found += (f"no odometry on {each.name}" for each in odometry)

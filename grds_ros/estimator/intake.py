@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from grds_ros.agent.agent import Agent
@@ -15,7 +16,7 @@ from grds_ros.frontend.poses.track import REWIND
 from grds_ros.geometry.checks import to_pose, to_pose_in
 from grds_ros.geometry.names import SPACE
 from grds_ros.geometry.spaces import Array
-from grds_ros.measurements.base import Measurement
+from grds_ros.measurements.base import Measurement, Origin
 from grds_ros.sensors import adapter_for
 from grds_ros.sensors.base import Context, Detection, Transform
 
@@ -129,9 +130,13 @@ class Intake:
 
     def _detection(self, source: Input, detection: Detection) -> None:
         measurement, target = detection.measurement, detection.target or source.target or ""
+        mount = None
         if detection.frame is not None:
-            measurement = measurement.mounted(self.frames.in_base(detection.frame))
+            mount = self.frames.in_base(detection.frame)
+            measurement = measurement.mounted(mount)
             _check_distance(measurement.value)
+        origin = Origin(source.name, detection.frame or "", detection.measurement, mount)
+        measurement = replace(measurement, origin=origin)
         if measurement.information.any():
             self._agent.admit(None if self._front_end.is_landmark(target) else target)
             self._front_end.add(target, measurement, detection.stamp)

@@ -9,6 +9,9 @@ from grds_ros.geometry.spaces import Array
 from grds_ros.measurements.base import Measurement
 from grds_ros.measurements.difference import Difference
 
+NO_DEPTH = 255
+"""The depth of a node that does not say how well its pose is confirmed."""
+
 
 class Neighbour(NamedTuple):
     """What a neighbour that shares this node's frame last said."""
@@ -17,6 +20,9 @@ class Neighbour(NamedTuple):
     covariance: Array
     reading: Difference | None
     """Its reading of this node."""
+    depth: int = NO_DEPTH
+    disputes: bool = False
+    """Whether it finds its own readings of this node contradictory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +92,22 @@ class FrontEnd(ABC):
         Each text names a sensor and the likely cause. Any text makes the node unhealthy.
         """
         return ()
+
+    def warnings(self) -> Sequence[str]:
+        """Return what is wrong with the readings, but leaves the estimate true."""
+        return ()
+
+    def disputed(self) -> Sequence[str]:
+        """Return the peers of which this node's readings are contradictory. They are told."""
+        return ()
+
+    def depth(self) -> int:
+        """Return how far the estimate is from being confirmed by an anchor. Neighbours are told."""
+        return NO_DEPTH
+
+    def remembers(self) -> bool:
+        """Return whether the prior rests on an earlier estimate, and not on readings of the map."""
+        return False
 
     def keeps_map(self) -> bool:
         """Return whether the estimate and its covariance stay true with no anchor in reach."""

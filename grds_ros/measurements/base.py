@@ -9,7 +9,7 @@ then follow by the chain rule. A kind overrides the other methods only where it 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -43,6 +43,18 @@ class NormalForm(NamedTuple):
     """(dim, dim) JᵀΩJ, which is singular if the measurement has fewer than dim numbers."""
 
 
+class Origin(NamedTuple):
+    """Where a measurement came from, so that a mistake can be traced to its sensor."""
+
+    topic: str
+    frame: str
+    """The sensor's, or empty if the message names none."""
+    raw: "Measurement"
+    """As the sensor gave it."""
+    mount: Array | None
+    """base←sensor, or None if they are the same."""
+
+
 @dataclass(frozen=True, eq=False)
 class Measurement(ABC):
     """As a sensor gives it, the source is the sensor and the target a marker, both in SE(3)."""
@@ -50,6 +62,8 @@ class Measurement(ABC):
     value: Array
     information: Array
     """(dof, dof) the inverse covariance of the residual, zero on an axis that was not measured."""
+    origin: Origin | None = field(default=None, kw_only=True, repr=False)
+    """Set by the intake. What is derived from a measurement has none."""
 
     is_complete: ClassVar[bool] = False
     """Whether `value` is z itself, so that one such measurement can start a node."""

@@ -164,6 +164,8 @@ class PoseFrontEnd(FrontEnd):
                 z = self.space.between(estimate, neighbours[peer].estimate)
             links[peer] = window.factor(z, Drifts(own, self._matcher.drift(peer)))
             window.drop_contradicted(PATIENCE * self.settings.lost_after)
+        if self._marginal_prior.awaits_map:
+            estimate = None
         prior = self._map.factor(estimate, Drifts(None, own)) if self._map.readings else None
         return links, prior
 
@@ -198,6 +200,9 @@ class PoseFrontEnd(FrontEnd):
 
     def anchors(self) -> bool:
         return self._marginal_prior.anchors
+
+    def remembers(self) -> bool:
+        return bool(self._map.readings) and self._map.readings[-1].label == MARGINAL_PRIOR
 
     def keeps_map(self) -> bool:
         """Odometry carries the map along, and so does the memory of a robot that has passed."""

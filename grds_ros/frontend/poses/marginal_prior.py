@@ -40,6 +40,11 @@ class MarginalPrior:
         certain = self.covariance is not None and not self.covariance.any()
         return certain and self._frame == ANCHORS_FRAME
 
+    @property
+    def awaits_map(self) -> bool:
+        """Whether the window is in the map's frame, and the estimate still in another."""
+        return self.anchors and self._frame not in (ANCHORS_FRAME, NO_FRAME)
+
     def hear(self, covariance: Array, frame: int) -> bool:
         """Take the agent's covariance and frame, and return whether the frame is new."""
         is_new = frame != self._frame

@@ -8,13 +8,12 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from grds_ros.frontend.clock import SteadyClock
-from grds_ros.frontend.poses.aligned import TimeAligned, time_aligned
+from grds_ros.frontend.poses.aligned import Detected, TimeAligned
 from grds_ros.frontend.poses.motion import NO_MARKER, Motion, PeerMotion
 from grds_ros.frontend.poses.odometry import Odometry
 from grds_ros.frontend.poses.settings import PoseSettings
 from grds_ros.frontend.poses.track import FIXED, HISTORY, Place
-from grds_ros.geometry.checks import MAX_VALUE, check_numbers, landmark_pose, to_pose_in
-from grds_ros.geometry.names import SPACE
+from grds_ros.geometry.checks import MAX_VALUE, check_numbers, to_pose_in
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.ids import MAX_NEIGHBOURS
@@ -188,23 +187,15 @@ class Matcher:
         if own is None:
             return None
         other: Place | None = FIXED
-        marker = None
-        if not absolute and label in self.landmarks:
-            marker = landmark_pose(self.landmarks[label])
-            if len(self.landmarks[label]) < SPACE.size:
-                seen = seen.without_orientation()
-        elif not absolute:
+        marker, landmark = None, None if absolute else self.landmarks.get(label)
+        if not absolute and landmark is None:
             if label not in self._peers:
                 return None
             other = self._peers[label].at(stamp, slack)
             marker = self._peers[label].marker
         if other is None:
             return None
-        if marker is not None and seen.of_marker:
-            seen = seen.attached(SPACE, None, marker)
         moves = own.pose is not None or other.pose is not None
         time = self.seconds - (min(max(now - stamp, -HISTORY), HISTORY) if moves else 0.0)
-        places = (other, own) if absolute else (own, other)
-        return time_aligned(
-            self._space, seen, places, label, time, absolute or label not in self.landmarks
-        )
+        detected = Detected(seen, own, other, marker, landmark, absolute)
+        return detected.aligned(self._space, label, time)

@@ -118,7 +118,7 @@ class Recovery:
     def _incoming(self, evidence: Evidence, seconds: float) -> list[_Claim]:
         """A neighbour's reading carries no stamp. It is as new as the last change of its value."""
         found, before, self._heard = [], self._heard, {}
-        for peer, (estimate, _, reading) in evidence.neighbours.items():
+        for peer, (estimate, _, reading, *_) in evidence.neighbours.items():
             if reading is not None:
                 key, time = before.get(peer, (b"", seconds))
                 time = time if key == reading.value.tobytes() else seconds
