@@ -48,6 +48,8 @@ class Problem:
     """(m,) each reading's line in its file."""
     unit: str = ""
     """That of the values, if their file names one."""
+    points: Mask | None = None
+    """(n,) the point landmarks, whose rotation means nothing. None if no point is measured."""
 
     @classmethod
     def of(
