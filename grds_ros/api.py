@@ -1,6 +1,7 @@
 """The public Python API. It needs no ROS, and every other module is internal."""
 
 from grds_ros.errors import InputError
+from grds_ros.evaluation.solving import solve
 from grds_ros.geometry.se2 import SE2
 from grds_ros.geometry.se3 import SE3
 from grds_ros.graph.network import Network
@@ -10,7 +11,6 @@ from grds_ros.io.graphs import read_network
 from grds_ros.io.readings import read_problem
 from grds_ros.solver.quality import Quality, assess
 from grds_ros.solver.solution import Solution
-from grds_ros.solver.solve import solve
 from grds_ros.tuning.analysis.compare import Analysis, analyze
 from grds_ros.tuning.analysis.named import named_network
 from grds_ros.tuning.names import SCHEMES

@@ -3,30 +3,30 @@
 import argparse
 
 from grds_ros.cli.main import warn
-from grds_ros.cli.options import add_problem_options, load_problem
 from grds_ros.cli.progress import progress
 from grds_ros.errors import InputError
+from grds_ros.evaluation.solving import chosen_blocks, partition_for
+from grds_ros.evaluation.trajectory_monitor import TrajectoryMonitor
 from grds_ros.graph.problem import Problem
-from grds_ros.solver.solution import Solution
-from grds_ros.solver.solve import solve
+from grds_ros.solver.solution import Solution, asked_for
+from grds_ros.solver.solve import BADLY_CONDITIONED, solve
 from grds_ros.supervisor.supervisor import Policy
 
 MAX_SIMULATED = 2000
 
 
-def add_live_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options of a problem."""
-    add_problem_options(parser)
-    parser.add_argument("--robust", action="store_true", help=argparse.SUPPRESS)
-
-
-def load_live_problem(args: argparse.Namespace) -> Problem:
-    """Return the problem that the options describe."""
-    if args.robust:
-        raise InputError(
-            "--robust: a fleet is judged against the least-squares answer here: use `grds solve`"
-        )
-    return load_problem(args)
+def blocks_of(problem: Problem, args: argparse.Namespace) -> TrajectoryMonitor | None:
+    """Return the judge of the robots, if each node is to own a block of poses."""
+    if args.robust and problem.space.linear:
+        raise InputError("--robust: live nodes reject only wrong poses: use `grds solve`")
+    partition = partition_for(problem, args.robots, args.scheme)
+    if partition is None and problem.points is not None:
+        partition = chosen_blocks(problem)
+    if partition is None and args.robust:
+        raise InputError("--robust needs --robots here: or use `grds solve`")
+    if partition is None:
+        return None
+    return TrajectoryMonitor(partition, args.robust, asked_for(args.tolerance))
 
 
 def policy_of(args: argparse.Namespace) -> Policy:
@@ -42,8 +42,12 @@ def failed_rehearsal(problem: Problem, args: argparse.Namespace) -> Solution | N
     if problem.space.linear or args.rounds is not None or len(problem.nodes) > MAX_SIMULATED:
         return None
     with progress("trying the rounds in one process"):
-        solution = solve(problem, args.scheme, tolerance=args.tolerance, seed=args.seed)
+        solution = solve(
+            problem, args.scheme, tolerance=args.tolerance, seed=args.seed, robust=args.robust
+        )
     if solution.converged:
         return None
     warn("no fleet was started, since its rounds do not converge even in one process")
+    if BADLY_CONDITIONED in (solution.reason or ""):
+        warn("for a long chain of poses, give each node a block of them: --robots N")
     return solution

@@ -42,6 +42,13 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
         default=TOLERANCE,
         help="the distance from the least-squares answer, in state units (default: %(default)g)",
     )
+    add(
+        "--robots",
+        metavar="N",
+        type=int,
+        help="cut a pose graph into N runs of consecutive poses, with one node for each",
+    )
+    add("--robust", action="store_true", help="reject wrong readings and false loop closures")
     add("--cold", action="store_true", help="start free nodes at zero")
     add("--rounds", metavar="N", type=int, help="take exactly N rounds")
     add("--json", action="store_true", help="print JSON instead of a table")
@@ -55,7 +62,7 @@ def load_problem(args: argparse.Namespace) -> Problem:
         raise InputError(f"--seed must not be negative, but is {args.seed}")
     check_output(args.output, args.file, args.anchors)
     problem = read_problem(args.file, args.anchors)
-    check_nonlinear(problem, args.scheme, args.cold)
+    check_nonlinear(problem, args.scheme, args.cold, args.robust)
     if args.output and named_g2o(args.output):
         check_g2o_fits(problem)
     anchors = [parse_fix(text, problem.nodes) for text in args.fix]

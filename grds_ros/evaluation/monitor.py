@@ -30,10 +30,15 @@ class ConvergenceMonitor:
     """
 
     def __init__(
-        self, problem: Problem, policy: Policy, lockstep_only: bool, supervised: bool = True
+        self,
+        problem: Problem,
+        policy: Policy,
+        lockstep_only: bool,
+        supervised: bool = True,
+        robust: bool = False,
     ) -> None:
         self.progress = "starting"
-        self._central = Central(problem)
+        self._central = Central(problem, robust)
         self._policy = policy
         self._supervised = supervised
         self._lockstep_only = lockstep_only
@@ -123,7 +128,9 @@ class ConvergenceMonitor:
         central = self._central
         if central.quadratic:
             return None
-        central.states, reason = reconsider(central.problem, central.states, self._states, False)
+        central.states, reason = reconsider(
+            central.problem, central.states, self._states, central.robust
+        )
         return reason
 
     def _rounds(self) -> int:

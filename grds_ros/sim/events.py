@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from grds_ros.errors import InputError
 from grds_ros.graph.problem import Problem, number_nodes
 from grds_ros.sim.problem_runner import ProblemRunner
+
+if TYPE_CHECKING:
+    from grds_ros.sim.trajectory_runner import TrajectoryRunner
 
 NODE_ACTIONS = ("join", "crash", "restart", "freeze", "thaw", "partition")
 FLEET_ACTIONS = ("heal", "crash-supervisor", "restart-supervisor")
@@ -44,7 +47,7 @@ def parse_event(text: str, nodes: Sequence[str]) -> Event:
     return Event(int(tick), action, names)
 
 
-def apply(event: Event, runner: ProblemRunner) -> None:
+def apply(event: Event, runner: "ProblemRunner | TrajectoryRunner") -> None:
     """Make an event happen."""
     if event.action == "partition":
         runner.partition(event.nodes)

@@ -26,10 +26,17 @@ class ProblemRunner(Runner):
     """
 
     def __init__(
-        self, problem: Problem, policy: Policy, faults: Faults, seed: int, **settings: Any
+        self,
+        problem: Problem,
+        policy: Policy,
+        faults: Faults,
+        seed: int,
+        robust: bool = False,
+        **settings: Any,
     ) -> None:
         super().__init__(policy, faults, seed)
         self.problem = problem
+        self._robust = robust
         self._settings = {"max_neighbours": MAX_NEIGHBOURS, **settings}
         self._window = max(Counter(map(tuple, problem.edges.tolist())).values())
         self._place = {name: index for index, name in enumerate(problem.nodes)}
@@ -61,7 +68,7 @@ class ProblemRunner(Runner):
         space = self.problem.space
         if not isinstance(space, PoseSpace):
             return AveragingFrontEnd(space, self._window, prior=prior)
-        front_end = PoseFrontEnd(space, PoseSettings(robust=False, window=self._window))
+        front_end = PoseFrontEnd(space, PoseSettings(robust=self._robust, window=self._window))
         if prior:
             front_end.set_anchor(prior)
         return front_end

@@ -10,7 +10,35 @@ from grds_ros.solver.central.answer import Central
 from grds_ros.solver.central.nonlinear import advice
 from grds_ros.solver.linearization import Linearization
 
-TOLERANCE = 1e-6
+
+class DefaultTolerance(float):
+    """A tolerance that nobody asked for. Robots that own trajectories then go by the cost."""
+
+
+TOLERANCE: float = DefaultTolerance(1e-6)
+
+
+def asked_for(tolerance: float) -> float | None:
+    """Return a tolerance, unless it is only the default."""
+    return None if isinstance(tolerance, DefaultTolerance) else tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectories:
+    """How a pose graph was solved, where each node owned a block of its poses."""
+
+    robots: dict[str, list[str]] = field(repr=False)
+    """The ids of each node's poses."""
+    cost: float
+    """The sum of eᵀΩe, less the rejected readings."""
+    optimum: float
+    """The same at the central answer."""
+    bytes: int
+    """Of all broadcasts together."""
+    costs: Sequence[float] = field(default=(), repr=False)
+    """The cost after 0, 1, … rounds. It stays at the last entry from there on."""
+    chosen: bool = False
+    """Whether `solve` chose the blocks by itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +61,7 @@ class Solution:
     """The distance after 0, 1, … rounds, where that is known."""
     rejected: Sequence[int] | None = None
     """With the robust loss, the places of the readings that it has all but dropped."""
+    trajectories: Trajectories | None = None
 
     @property
     def estimates(self) -> dict[str, list[float]]:

@@ -35,6 +35,9 @@ MAX_WORK = 10**11
 MAX_NONLINEAR_WORK = 10**7
 """Rounds times readings, where each round linearises them anew. Its overhead is 200 readings."""
 
+BADLY_CONDITIONED = "the graph is badly conditioned"
+"""Is part of the reason wherever the rounds are too slow, and blocks of poses may do better."""
+
 _TRIAL_ROUNDS = 1000
 
 Progress = Callable[[int, float], None]
@@ -171,7 +174,7 @@ def _budget(run: _Rounds, shrink: float) -> tuple[int, str]:
     """
     tuning = run.tuning
     needed = tuning.rounds(shrink)
-    advice = "the graph is badly conditioned; check the smallest and the largest sigma"
+    advice = f"{BADLY_CONDITIONED}; check the smallest and the largest sigma"
     advice += ", or add anchors"
     if needed is not None and needed <= run.most:
         reason = f"{tuning.scheme} has stalled: {advice}"

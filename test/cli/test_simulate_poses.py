@@ -69,6 +69,7 @@ def test_a_badly_conditioned_graph_ends_as_not_converged(command, data, capsys):
 
 
 @pytest.mark.parametrize("command", ["run", "simulate"])
-def test_the_robust_loss_is_refused(command, square, capsys):
-    assert main([command, square, "--robust"]) == 2
+def test_the_robust_loss_is_refused_for_vectors(command, tmp_path, capsys):
+    (tmp_path / "heights.csv").write_text("from,to,value\na,b,1\n")
+    assert main([command, str(tmp_path / "heights.csv"), "--robust"]) == 2
     assert "use `grds solve`" in capsys.readouterr().err

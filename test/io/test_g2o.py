@@ -22,6 +22,12 @@ EDGE_SE2 10 9 1 0 0.5 4 1 0 5 2 9
 EDGE_SE2 9 2 0.1 -2 -3 4 0 0 4 0 0
 """
 SPATIAL = f"EDGE_SE3:QUAT 0 1 1 2 3 0 0 -3 -4 {TRIANGLE}\n"
+PLANAR_POINTS = "EDGE_SE2_XY 9 1 3 4 5 1 6\nEDGE_PRIOR_SE2_XY 2 7 8 2 0 3\n"
+SPATIAL_POINTS = f"""\
+PARAMS_SE3OFFSET 5 1 0 0 0 0 1 1
+EDGE_SE3_TRACKXYZ 1 2 5 2 0 3 10 0 0 20 0 30
+EDGE_SE3_PRIOR 0 5 4 5 6 0 0 1 1 {TRIANGLE}
+"""
 
 
 @pytest.fixture
@@ -35,7 +41,7 @@ def read(tmp_path):
 
 def assert_same(found, expected):
     assert (found.space, found.nodes) == (expected.space, expected.nodes)
-    for name in ("edges", "values", "information", "fixed", "known"):
+    for name in ("edges", "values", "information", "fixed", "known", "priors"):
         assert_allclose(getattr(found, name), getattr(expected, name), rtol=1e-15)
 
 
@@ -63,7 +69,9 @@ def test_an_untidy_file_reads_like_a_clean_one(read, encoding):
     assert_same(read(f"# title\nPARAMS_SE2OFFSET 0 0 0 0\n{untidy}", encoding), read(PLANAR))
 
 
-@pytest.mark.parametrize("text", [PLANAR, SPATIAL])
+@pytest.mark.parametrize(
+    "text", [PLANAR, SPATIAL, PLANAR + PLANAR_POINTS, SPATIAL + SPATIAL_POINTS]
+)
 def test_what_is_written_reads_back(read, text):
     problem = read(text)
     assert_same(read(g2o_text(problem, problem.known)), problem)
@@ -73,7 +81,7 @@ def test_what_is_written_reads_back(read, text):
     ("line", "cause"),
     [
         ("EDGE_SE2 1 2 1 0 0.5 4 0 0 4 0", "11 fields in all, but has 10"),
-        ("EDGE_SE2 1 2 1 0 0,5 4 0 0 4 0 9", "'0,5' is not a number: write decimals"),
+        ("EDGE_SE2 1 2 1 0 1,000.5 4 0 0 4 0 9", "'1,000.5' is not a number"),
         ("EDGE_SE2 1 2 1 0 1_0 4 0 0 4 0 9", "not a number"),
         ("EDGE_SE2 1 2 1 0 nan 4 0 0 4 0 9", "NaN"),
         ("EDGE_SE2 1 2 1e99 0 0 4 0 0 4 0 9", "beyond"),
@@ -81,10 +89,11 @@ def test_what_is_written_reads_back(read, text):
         ("EDGE_SE2 1 2 1 0 0 4 0 0 4 0 nan", "NaN"),
         ("EDGE_SE2 1 2 1 0 0 4 5 0 4 0 9", "not positive definite"),
         ("EDGE_SE2 1 2 1 0 0 4 0 4 9 0 0", "not positive definite"),
-        ("EDGE_SE2 1 2 1 0 0 0 0 0 0 0 0", "is zero"),
+        ("EDGE_PRIOR_SE2 7 1 0 0 4 0 0 4 0 9", "unknown anchor '7'"),
         ("EDGE_SE2 1 1 1 0 0 4 0 0 4 0 9", "of itself"),
         ("EDGE_SE2 01 2 1 0 0 4 0 0 4 0 9", "also written '1'"),
-        ("EDGE_SE2_XY 1 2 1 0 4 0 4", "cannot read 'EDGE_SE2_XY' lines"),
+        ("EDGE_BEARING_SE2_XY 1 2 1 4", "cannot read 'EDGE_BEARING_SE2_XY' lines"),
+        ("EDGE_SE2_XY 2 2 1 0 4 0 4", "of itself"),
         (SPATIAL, "mixed dimensions"),
         ("VERTEX_SE2 0 1 1 1", "given twice"),
         ("VERTEX_SE2 1 inf 1 1", "beyond"),
@@ -125,3 +134,44 @@ def test_what_g2o_cannot_hold_is_refused(space, cause):
     problem = Problem.of([Reading("a b", "c", np.ones(3), np.eye(3))], space=space)
     with pytest.raises(InputError, match=cause):
         g2o_text(problem, problem.known)
+
+
+def test_toro_has_its_own_order_of_the_information(read):
+    toro = "VERTEX2 0 1 2 3\nEDGE2 0 1 1 0 0.5 10 1 20 30 2 3\nEQUIV 0 1"
+    assert_same(read(toro), read("VERTEX_SE2 0 1 2 3\nEDGE_SE2 0 1 1 0 0.5 10 1 2 20 3 30"))
+    assert is_g2o(toro, "intel.graph")
+
+
+def test_decimal_commas_read_like_points(read):
+    assert_same(read(PLANAR.replace(".", ",")), read(PLANAR))
+
+
+def test_an_edge_with_no_weight_is_left_out_and_named(read):
+    with pytest.warns(UserWarning, match="graph.g2o:2: the information matrix is zero"):
+        assert_same(read(f"{EDGE}\nEDGE_SE2 1 0 5 5 0 0 0 0 0 0 0"), read(EDGE))
+
+
+def test_an_edge_with_no_information_has_unit_sigmas(read):
+    with pytest.warns(UserWarning, match="graph.g2o:1: there is no information matrix"):
+        assert_array_equal(read("EDGE_SE2 0 1 1 0 0.5").information, [np.eye(3)])
+
+
+def test_a_sensors_offset_is_taken_out_of_points_and_priors(read):
+    # The sensor is 1 m ahead of the pose, and turned left by 90 degrees.
+    problem = read(SPATIAL + SPATIAL_POINTS)
+    assert problem.points.tolist() == [False, False, True]
+    assert_allclose(problem.values[1], [1, 2, 3, 0, 0, 0, 1], atol=1e-12)
+    assert_allclose(problem.information[1], np.diag([20, 10, 30, 0, 0, 0]), atol=1e-12)
+    assert_allclose(problem.known[0], [3, 5, 6, 0, 0, 0, 1], atol=1e-12)
+
+
+def test_the_priors_of_one_pose_are_averaged(read):
+    priors = "EDGE_PRIOR_SE2_XY 0 4 0 3 0 3\nEDGE_PRIOR_SE2 0 0 0 1 1 0 0 1 0 1"
+    problem = read(f"{EDGE}\n{priors}")
+    assert_allclose(problem.known[0], [3, 0, 1], atol=1e-12)
+    assert_allclose(problem.priors[0], np.diag([4, 4, 1]), atol=1e-12)
+
+
+def test_a_point_cannot_be_a_pose_too(read):
+    with pytest.raises(InputError, match="graph.g2o:1: '1' is a pose here"):
+        read(f"{EDGE}\nEDGE_SE2_XY 0 1 3 4 5 1 6")

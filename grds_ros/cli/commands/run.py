@@ -3,8 +3,8 @@
 import argparse
 
 from grds_ros.bootstrap.availability import SetupError, why_no_ros
-from grds_ros.cli.live import add_live_options, failed_rehearsal, load_live_problem, policy_of
-from grds_ros.cli.options import presentation
+from grds_ros.cli.live import blocks_of, failed_rehearsal, policy_of
+from grds_ros.cli.options import add_problem_options, load_problem, presentation
 from grds_ros.cli.progress import progress
 from grds_ros.cli.reports.solution import report
 from grds_ros.errors import InputError
@@ -20,11 +20,13 @@ SETTLE_TICKS = 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_live_options(parser)
+    add_problem_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    problem = load_live_problem(args)
+    problem = load_problem(args)
+    if blocks_of(problem, args):
+        raise InputError("`grds run` takes one pose a node: use `grds simulate`")
     if failure := failed_rehearsal(problem, args):
         return report(failure, presentation(args))
     if len(problem.nodes) > MAX_NODES:
@@ -43,9 +45,10 @@ def run(args: argparse.Namespace) -> int:
     supervisor = {name: getattr(args, name) for name in ("scheme", "seed", "tolerance", "cold")}
     supervisor["rounds"] = -1 if args.rounds is None else args.rounds
     if not lockstep_only:
+        estimator["robust"] = args.robust
         supervisor["settle"] = max(policy.settle, SETTLE_TICKS / rate)
     fleet = problem_fleet(problem, estimator, supervisor)
-    monitor = ConvergenceMonitor(problem, policy, lockstep_only)
+    monitor = ConvergenceMonitor(problem, policy, lockstep_only, robust=args.robust)
     with progress() as show:
         solution = run_fleet(fleet, monitor, list(problem.readings()), show)
     return report(solution, presentation(args))

@@ -7,8 +7,9 @@ from grds_ros.cli.options import add_problem_options, check_output, load_problem
 from grds_ros.cli.progress import progress
 from grds_ros.cli.reports.solution import report
 from grds_ros.errors import InputError
+from grds_ros.evaluation.solving import solve
 from grds_ros.solver.quality import CRITICAL, Blunder, assess, check_assessable
-from grds_ros.solver.solve import solve
+from grds_ros.solver.solution import Solution
 
 _BLUNDERS_NAMED = 50
 
@@ -17,9 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_problem_options(parser)
     parser.add_argument(
         "--sigmas", action="store_true", help="add standard deviations, and name likely blunders"
-    )
-    parser.add_argument(
-        "--robust", action="store_true", help="use the Cauchy loss, and name the rejected readings"
     )
     parser.add_argument(
         "--plot", metavar="FILE", help="draw the graph and the error by round (.png, .svg, .pdf)"
@@ -46,14 +44,14 @@ def run(args: argparse.Namespace) -> int:
             rounds=args.rounds,
             seed=args.seed,
             robust=args.robust,
-            progress=lambda k, distance: show(f"round {k}, {distance:.1e} from the answer"),
+            progress=lambda k, error: show(f"round {k}, error {error:.1e}"),
+            robots=args.robots,
         )
         show("sigmas")
         quality = assess(problem) if args.sigmas else None
         if args.plot:
             show("drawing")
-            network = problem.network(solution.states)
-            plot.plot_errors(args.plot, network, {solution.scheme: solution.errors})
+            _plot(args.plot, solution)
     if quality is None:
         return report(solution, presentation(args))
     status = report(solution, presentation(args), quality.sigmas)
@@ -62,6 +60,17 @@ def run(args: argparse.Namespace) -> int:
     if (more := len(quality.blunders) - _BLUNDERS_NAMED) > 0:
         warn(f"{more} more readings misfit too: are the stated sigmas too small?")
     return status
+
+
+def _plot(path: str, solution: Solution) -> None:
+    from grds_ros.viz.plots.graph import plot_errors
+    from grds_ros.viz.plots.trajectories import plot_trajectories
+
+    if solution.trajectories:
+        plot_trajectories(path, solution)
+    else:
+        network = solution.problem.network(solution.states)
+        plot_errors(path, network, {solution.scheme: solution.errors})
 
 
 def _describe(blunder: Blunder, args: argparse.Namespace) -> str:

@@ -15,7 +15,7 @@ from grds_ros.io.atomic import write_atomically
 from grds_ros.io.g2o import g2o_text, named_g2o
 from grds_ros.io.tables.estimates import column_names, write_estimates
 from grds_ros.io.text import printable
-from grds_ros.solver.solution import Solution
+from grds_ros.solver.solution import Solution, Trajectories
 from grds_ros.tuning.components import label_components
 
 _COMPONENTS_NAMED = 20
@@ -51,6 +51,8 @@ def report(
     sys.stdout.flush()
     if how.as_json and not problem.anchored.any():
         warn(f"there is no anchor, so the answer has {_datum(problem)}")
+    if how.as_json and solution.trajectories and solution.trajectories.chosen:
+        warn(_chosen(solution.trajectories))
     _warn_of_components(problem)
     for reading in _rejected(solution):
         place = how.source if reading["line"] is None else f"{how.source}:{reading['line']}"
@@ -73,6 +75,9 @@ def _json(solution: Solution, sigmas: Array | None, more: dict[str, object]) -> 
         "rate": float(solution.rate) if math.isfinite(solution.rate) else None,
         **more,
     }
+    if blocks := solution.trajectories:
+        document["robots"] = {name: len(ids) for name, ids in blocks.robots.items()}
+        document |= {"cost": blocks.cost, "optimum": blocks.optimum, "bytes": blocks.bytes}
     if solution.rejected is not None:
         document["rejected"] = _rejected(solution)
     return json.dumps(document if sigmas is None else {**document, "sigmas": by_id(sigmas)})
@@ -113,17 +118,11 @@ def _table(solution: Solution, sigmas: Array | None, tolerance: float) -> str:
 
 def _summary(solution: Solution, asked: str) -> str:
     verdict = "Converged" if solution.converged else "Not converged"
-    chosen = " (chosen by auto)" if asked == "auto" else ""
-    digits = (
-        2 - math.floor(math.log10(1 - solution.rate)) if 0.99 < solution.rate < 1 - 1e-14 else 4
-    )
     loss = "least-squares" if solution.rejected is None else "robust"
     lines = [
         f"{verdict} after {solution.rounds} round{'s' * (solution.rounds != 1)},"
         f" {solution.distance:.1e} from the {loss} answer.",
-        "No supervisor tuned the fleet."
-        if math.isnan(solution.rate)
-        else f"Scheme {solution.scheme}{chosen}, rate {solution.rate:.{digits}f}.",
+        _blocks(solution.trajectories) if solution.trajectories else _scheme(solution, asked),
     ]
     if solution.rejected is not None:
         lines.append(
@@ -132,6 +131,31 @@ def _summary(solution: Solution, asked: str) -> str:
     if not solution.problem.anchored.any():
         lines.append(f"There is no anchor, so the answer has {_datum(solution.problem)}.")
     return "\n".join(lines)
+
+
+def _scheme(solution: Solution, asked: str) -> str:
+    rate = solution.rate
+    if math.isnan(rate):
+        return "No supervisor tuned the fleet."
+    digits = 2 - math.floor(math.log10(1 - rate)) if 0.99 < rate < 1 - 1e-14 else 4
+    chosen = " (chosen by auto)" if asked == "auto" else ""
+    return f"Scheme {solution.scheme}{chosen}, rate {rate:.{digits}f}."
+
+
+def _blocks(blocks: Trajectories) -> str:
+    count = len(blocks.robots)
+    lines = [
+        f"The cost is {blocks.cost:.6g}, against {blocks.optimum:.6g} at the central optimum.",
+        f"{count} robot{'s' * (count != 1)} broadcast {blocks.bytes:,} bytes in all.",
+    ]
+    return "\n".join([*lines, f"{_chosen(blocks).capitalize()}."] if blocks.chosen else lines)
+
+
+def _chosen(blocks: Trajectories) -> str:
+    return (
+        f"a node for each pose does not suit this graph, so it was cut into {len(blocks.robots)}"
+        " blocks of poses, as by --robots"
+    )
 
 
 def _datum(problem: Problem, first: int = 0) -> str:

@@ -48,7 +48,9 @@ def plot_errors(
     graph, curves = figure.subplots(1, 2, width_ratios=(1, 1.3))
     draw_network(graph, network)
     for scheme, values in errors.items():
-        curves.plot(values, label=scheme, marker="." * (len(values) < 40), **style(scheme))
+        # A log scale cannot show an exact answer, so that is drawn at the rounding of the first.
+        shown = np.maximum(values, np.finfo(float).eps * np.max(values, initial=0.0))
+        curves.plot(shown, label=scheme, marker="." * (len(values) < 40), **style(scheme))
     if any(np.any(np.asarray(values) > 0) for values in errors.values()):
         curves.set_yscale("log", nonpositive="mask")
     curves.set(xlabel="round", ylabel=label)

@@ -1,0 +1,226 @@
+"""The node that owns a trajectory: edges, messages and time in, and a broadcast out."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from grds_ros.errors import InputError, Refused
+from grds_ros.frontend.clock import SteadyClock
+from grds_ros.geometry.poses import PoseSpace
+from grds_ros.trajectory.block import Trajectory
+from grds_ros.trajectory.edges import Edges, Keys, owners, robot_number
+from grds_ros.trajectory.messages import Broadcast, Receipt, decode, encode
+from grds_ros.trajectory.neighbours import Neighbours
+from grds_ros.trajectory.sweeps import Sweeps
+from grds_ros.trajectory.tree import LinkTable
+from grds_ros.trajectory.view import Subgraph
+
+_PATIENCE = 1 / 6
+"""The share of `timeout` for which an epoch waits for links that are not confirmed yet."""
+
+
+@dataclass(eq=False)
+class TrajectorySettings:
+    """Named as the trajectory node's parameters."""
+
+    id: str
+    space: PoseSpace
+    robust: bool = False
+    timeout: float = 3.0
+    tolerance: float = 1e-4
+    """Sweeps stop once no pose moves by more, in metres or radians."""
+    allowed_peers: frozenset[str] = frozenset()
+    address: str = ""
+
+
+class Output(NamedTuple):
+    """What to send after a tick, in the fields that the runner reads of any agent."""
+
+    broadcast: bytes
+    calls: list[str]
+    """Robots that share a closure with this one but do not hear it: each is sent a hello."""
+    status: None = None
+    """No supervisor tunes these nodes."""
+
+
+class TrajectoryAgent:
+    """`block` holds the estimate. `boot` tells this life of the node from its others."""
+
+    def __init__(self, settings: TrajectorySettings, boot: int) -> None:
+        self.settings = settings
+        self.block = Trajectory(settings.id, settings.space, settings.robust)
+        self.peers = Neighbours(self.block, boot, settings.allowed_peers)
+        self.sweeps: Sweeps | None = None
+        """None until the links of the present epoch are known."""
+        self.refusals: Counter[str] = Counter()
+        """How often each kind of trouble has occurred, by its description."""
+        self.ticks = 0
+        self.sweeps_done = 0
+        self.bytes_sent = 0
+        self._boot = boot
+        self._clock = SteadyClock(settings.timeout / 2)
+        self._table = LinkTable(settings.id, boot)
+        self._epoch, self._epoch_since = self._table.epoch, 0.0
+        self._members: frozenset[str] = frozenset()
+        self._last_summaries: dict[str, Subgraph] = {}
+        self._memory: dict[tuple[str, ...], Subgraph] = {}
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the estimate has settled, for all that this node has heard."""
+        return self.sweeps is not None and self.sweeps.at_rest
+
+    def add(self, edges: Edges, keyframes: Keys, peers: Iterable[str], stamp: float = 0.0) -> None:
+        """Take the front end's edges and keyframes. `peers` names the other robots in the edges."""
+        numbers = [0, robot_number(self.settings.id)]
+        for name in peers:
+            self.hello(name)
+        numbers += [peer.number for peer in self.peers.table.values()]
+        poses, links = len(self.block.keys), self.peers.versions()
+        edges = edges[np.flatnonzero(np.isin(owners(edges.ends), numbers).all(axis=1))]
+        new = self.block.add(edges, keyframes, stamp)
+        self.peers.report(new)
+        # Odometry that only lengthens the trajectory changes no other pose.
+        lengthens = len(new) <= len(self.block.keys) - poses and not new.losses.any()
+        if self.sweeps and (not lengthens or links != self.peers.versions()):
+            self.sweeps.wake()
+
+    def hello(self, name: str) -> None:
+        """Listen to a robot from now on."""
+        try:
+            if name != self.settings.id:
+                self.peers.admit(name)
+        except InputError as error:
+            self.refusals[str(error)] += 1
+
+    def receive(self, payload: bytes) -> None:
+        """Take a neighbour's broadcast."""
+        try:
+            message = decode(self.settings.space, payload, self.settings.id)
+            if not self._is_news(message):
+                return
+        except InputError as error:
+            self.refusals[str(error)] += 1
+            return
+        if self.peers.hear(message, self._clock.seconds) and self.sweeps:
+            self.sweeps.wake()
+        self._state_links()
+        if message.table:
+            self._table.merge(message.table)
+        self._follow_epoch()
+        if message.epoch != self._epoch:
+            return
+        summary = message.summaries.get(self.settings.id)
+        if summary and not self.sweeps:  # A neighbour has begun, so there is no use in waiting.
+            self._begin()
+        if self.sweeps:
+            self.sweeps.wanted = max(self.sweeps.wanted, message.wanted)
+            if summary:
+                self.sweeps.take(message.id, summary)
+                self._last_summaries |= {n: held.graph for n, held in self.sweeps.inbox.items()}
+
+    def tick(self, now: float) -> Output:
+        """Solve if it is this node's turn, and return what to send."""
+        self._clock.advance(now)
+        self.ticks += 1
+        for name in self.peers.expire(self._clock.seconds, self.settings.timeout):
+            self._remember(name)
+        self._state_links()
+        self._follow_epoch()
+        waited = self._clock.seconds - self._epoch_since > _PATIENCE * self.settings.timeout
+        if not self.sweeps and (waited or (self._table.is_complete and self.peers.all_agree)):
+            self._begin()
+        if self.sweeps:
+            self._advance(self.sweeps)
+        payload = encode(self.settings.space, self._broadcast())
+        self.bytes_sent += len(payload)
+        return Output(payload, self.peers.calls())
+
+    def _is_news(self, message: Broadcast) -> bool:
+        if message.id not in self.peers.table:
+            raise Refused("not a neighbour", f"{message.id!r} is not a neighbour")
+        peer = self.peers.table[message.id]
+        if peer.last is None:
+            return True
+        if message.boot != peer.last.boot:
+            # A restart or a namesake: the one that was there first keeps the id while it talks.
+            return self._clock.seconds - peer.heard_at > self.settings.timeout / 3
+        return message.sequence > peer.last.sequence
+
+    def _state_links(self, anew: bool = False) -> None:
+        self._table.state(self.peers.links(), [list(members) for members in self._memory], anew)
+
+    def _follow_epoch(self) -> None:
+        """End the sweeps if the links have changed. The poses stay."""
+        if self._table.epoch != self._epoch:
+            self._epoch, self._epoch_since = self._table.epoch, self._clock.seconds
+            self.sweeps = None
+
+    def _begin(self) -> None:
+        if not len(self.block.keys):
+            return
+        tree = self._table.tree()
+        self.block.retry(tree.members - self._members)
+        self._members = tree.members
+        remembered = [self._memory[tuple(members)] for members in tree.remembered]
+        self.sweeps = Sweeps(self.block, tree, remembered, self.settings.tolerance)
+
+    def _advance(self, sweeps: Sweeps) -> None:
+        before = sweeps.done
+        try:
+            with np.errstate(all="ignore"):
+                sweeps.advance()
+        except np.linalg.LinAlgError:
+            self.refusals["started again: some edges were too extreme to be combined"] += 1
+            self.block.needs_start = True
+            self._state_links(anew=True)
+            self._follow_epoch()
+            return
+        self.sweeps_done += sweeps.done - before
+        self._memory |= {part.members: part for part in sweeps.remembered}
+        if sweeps.at_rest:  # The members have all spoken, so older summaries of them are of no use.
+            self._forget(sweeps.tree.members)
+
+    def _remember(self, name: str) -> None:
+        """Keep the last summary from a neighbour that has left, for what its closures say."""
+        if (graph := self._last_summaries.pop(name, None)) is not None:
+            self._forget(graph.members)
+            self._memory[graph.members] = graph
+
+    def _forget(self, names: Iterable[str]) -> None:
+        gone = set(names)
+        self._memory = {key: part for key, part in self._memory.items() if gone.isdisjoint(key)}
+
+    def _broadcast(self) -> Broadcast:
+        sweeps, heard = self.sweeps, {n: p for n, p in self.peers.table.items() if p.last}
+        inbox = sweeps.inbox if sweeps else {}
+        receipts = {
+            name: Receipt(
+                peer.last.boot,
+                peer.taken,
+                peer.offer.version if peer.offer else 0,
+                inbox[name].sweep if name in inbox else -1,
+            )
+            for name, peer in heard.items()
+            if peer.last
+        }
+        in_step = {n for n, p in heard.items() if p.last and p.last.epoch == self._epoch}
+
+        def receipted(name: str) -> int:
+            receipt = self.peers.table[name].receipt
+            return receipt.sweep if receipt and name in in_step else -1
+
+        return Broadcast(
+            self.settings.id,
+            self._boot,
+            self.ticks,
+            self._epoch,
+            sweeps.wanted if sweeps else 0,
+            receipts,
+            {} if in_step >= self.peers.links().keys() else self._table.entries,
+            self.peers.offers(self.ticks),
+            sweeps.unreceipted(receipted, self.ticks) if sweeps else {},
+        )

@@ -1,0 +1,218 @@
+"""Sparse Gauss-Newton on a pose graph, and the chordal start that needs no guess.
+
+Here a pose is named by its place in `poses`, and `pairs` (m, 2) holds each edge's two places.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from grds_ros.geometry.poses import PoseSpace
+from grds_ros.geometry.spaces import Array, Indices, Mask
+from grds_ros.measurements.difference import Difference
+from grds_ros.measurements.loss import cauchy_weight
+from grds_ros.trajectory.edges import Edges, Loss
+
+_LEAST_WEIGHT = 1e-5
+"""A lighter edge is left out. It would hardly pull, yet a false closure fills in the factors."""
+
+_REJECTED_BELOW = 0.1
+"""Of the Cauchy weight: 8 sigma in the plane. It is lenient because a rejected closure is tested
+against an estimate that it no longer pulls, and that estimate has errors of its own."""
+
+_FLOOR = 1e-8
+"""An axis that an edge does not measure gets this share of its weakest one's stiffness, so that
+every edge has a covariance. It adds no force, so the answer stays the same."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linearized:
+    """Each edge's half cost as forceᵀ·u + uᵀ·stiffness·u/2, for u = δ_target − transfer·δ_source.
+
+    The δ are the steps of the poses, and all is on the target's axes.
+    """
+
+    pairs: Indices
+    stiffness: Array
+    """(m, dim, dim) w·JᵀΩJ, for the robust weight w."""
+    forces: Array
+    """(m, dim) w·JᵀΩe, and a spring's own force."""
+    transfer: Array
+    """(m, dim, dim) Ad(target⁻¹·source)"""
+
+    def step(self, held: Mask) -> Array:
+        """Return the (n, dim) Gauss-Newton step. Each connected component needs a `held` pose."""
+        return solve_laplacian(
+            self.pairs, self.stiffness, self.transfer, self.forces[..., None], held
+        )[..., 0]
+
+    def forces_after(self, step: Array) -> Array:
+        """Return the forces after a step. After the Gauss-Newton step they cancel at free poses."""
+        sources, targets = step[self.pairs.T][..., None]
+        return self.forces + (self.stiffness @ (targets - self.transfer @ sources))[..., 0]
+
+
+def transposed(matrices: Array) -> Array:
+    """Return each matrix of a stack, transposed."""
+    return matrices.swapaxes(-1, -2)
+
+
+def sum_by(groups: Indices, rows: Array, count: int) -> Array:
+    """Return the sum of the rows in each of `count` groups."""
+    size = len(groups)
+    adder = sparse.csc_matrix((np.ones(size), groups, np.arange(size + 1)), shape=(count, size))
+    shape = rows.shape[1:]
+    return (adder @ rows.reshape(size, int(np.prod(shape)))).reshape(count, *shape)
+
+
+def adjacency(count: int, pairs: Indices, lengths: Array) -> sparse.csr_matrix:
+    """Return the graph in the form that scipy's searches take."""
+    return sparse.csr_matrix((lengths, (pairs[:, 0], pairs[:, 1])), shape=(count, count))
+
+
+def components(count: int, pairs: Indices) -> Indices:
+    """Return the label of each pose's connected component."""
+    return connected_components(adjacency(count, pairs, np.ones(len(pairs))), directed=False)[1]
+
+
+def first_of_each(labels: Indices, rank: Indices) -> Mask:
+    """Mark one pose of each label: that of the lowest rank, and among those the first."""
+    order = np.argsort(rank, kind="stable")
+    marked = np.zeros(len(labels), dtype=bool)
+    marked[order[np.unique(labels[order], return_index=True)[1]]] = True
+    return marked
+
+
+def solve_laplacian(
+    pairs: Indices, stiffness: Array, transfer: Array, forces: Array, held: Mask
+) -> Array:
+    """Minimise the sum of forceᵀ·u + uᵀ·stiffness·u/2 over the δ that are not held at zero.
+
+    u = δ_target − transfer·δ_source. `forces` is (m, dim, columns), and δ is (n, dim, columns).
+    Raise LinAlgError if the edges leave a pose undetermined.
+    """
+    free, dim = np.flatnonzero(~held), stiffness.shape[-1]
+    steps, count = np.zeros((len(held), *forces.shape[1:])), len(free)
+    if not count:
+        return steps
+    places = np.full(len(held), -1)
+    places[free] = np.arange(count)
+    sources, targets = places[pairs.T]
+    rows = np.concatenate([sources, sources, targets, targets])
+    columns = np.concatenate([sources, targets, sources, targets])
+    inside = (rows >= 0) & (columns >= 0)
+    mixed = transposed(transfer) @ stiffness
+    blocks = np.concatenate([mixed @ transfer, -mixed, -transposed(mixed), stiffness])
+    cells, groups = np.unique((rows * count + columns)[inside], return_inverse=True)
+    starts = np.searchsorted(cells // count, np.arange(count + 1))
+    hessian = sparse.bsr_matrix(
+        (sum_by(groups, blocks[inside], len(cells)), cells % count, starts), (count * dim,) * 2
+    )
+    pulls = np.concatenate([transposed(transfer) @ forces, -forces])
+    descent = sum_by(pairs.T.ravel(), pulls, len(held))[free].reshape(count * dim, -1)
+    try:
+        # The matrix is positive definite, so it needs no pivoting, which would fill it in.
+        factors = splu(hessian.tocsr().T, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from None
+    steps[free] = factors.solve(descent).reshape(count, dim, -1)
+    if not np.isfinite(steps).all():
+        raise np.linalg.LinAlgError("the step is not finite")
+    return steps
+
+
+def residuals(
+    space: PoseSpace, poses: Array, pairs: Indices, edges: Edges
+) -> tuple[Array, Array, Array]:
+    """Return each edge's residual e, its Jacobian J in the target's step, and `transfer`.
+
+    An edge that says nothing of rotation measures a point: e is the error of the target's
+    position, however the target is turned.
+    """
+    sources, targets, axes = poses[pairs[:, 0]], poses[pairs[:, 1]], space.axes
+    measured = Difference(edges.values, edges.information)
+    errors, _, jacobians = measured.linearize(space, sources, targets)
+    points = _measure_points(space, edges)
+    if points.any():
+        error = space.between(edges.values[points], space.between(sources, targets)[points])
+        errors[points], jacobians[points] = 0.0, 0.0
+        errors[points, :axes] = error[:, :axes]
+        jacobians[points, :axes, :axes] = space.rotation(error)
+    return errors, jacobians, space.adjoint(space.between(targets, sources))
+
+
+def squared_distances(space: PoseSpace, poses: Array, pairs: Indices, edges: Edges) -> Array:
+    """Return eᵀΩe for each edge."""
+    if _measure_points(space, edges).any():
+        errors = residuals(space, poses, pairs, edges)[0]
+    else:  # The Jacobians would take most of the time.
+        errors = space.local(edges.values, space.between(*poses[pairs.T]))
+    return np.einsum("ki,ki->k", errors, (edges.information @ errors[..., None])[..., 0])
+
+
+def _measure_points(space: PoseSpace, edges: Edges) -> Mask:
+    return np.einsum("kii->k", edges.information[:, space.axes :, space.axes :]) == 0
+
+
+def weights_of(space: PoseSpace, poses: Array, pairs: Indices, edges: Edges) -> Array:
+    """Return the factor that each edge's loss puts on its information."""
+    weights = (edges.losses == Loss.QUADRATIC).astype(float)
+    tested = edges.losses >= Loss.CAUCHY
+    if tested.any():
+        distances = squared_distances(space, poses, pairs[tested], edges[tested])
+        cauchy = cauchy_weight(distances, space.dim)
+        soft = np.where(cauchy < _LEAST_WEIGHT, 0.0, cauchy)
+        weights[tested] = np.where(
+            edges.losses[tested] == Loss.CAUCHY, soft, cauchy >= _REJECTED_BELOW
+        )
+    return weights
+
+
+def floored(information: Array) -> Array:
+    """Return information matrices that can be inverted: see `_FLOOR`."""
+    diagonal = np.einsum("kii->ki", information)
+    weakest = np.where(diagonal > 0, diagonal, np.inf).min(axis=1)
+    return information + (_FLOOR * weakest)[:, None, None] * np.eye(information.shape[-1])
+
+
+def linearize(
+    space: PoseSpace, poses: Array, pairs: Indices, edges: Edges, weights: Array
+) -> Linearized:
+    """Return the Gauss-Newton model of edges whose weights are positive."""
+    errors, jacobians, transfer = residuals(space, poses, pairs, edges)
+    weighted = transposed(jacobians) @ edges.information * weights[:, None, None]
+    forces = (weighted @ errors[..., None])[..., 0] + edges.forces
+    stiffness = weighted @ jacobians
+    return Linearized(pairs, floored(stiffness), forces, transfer)
+
+
+def chordal_start(
+    space: PoseSpace, poses: Array, pairs: Indices, edges: Edges, weights: Array, held: Mask
+) -> Array:
+    """Return poses that owe nothing to `poses`, but for the `held` ones.
+
+    Rotations minimise Σ w‖R_target − R_source·R_edge‖², which is linear, and are then rounded to
+    true rotations. Given those, positions are linear too. See Carlone, Tron, Daniilidis and
+    Dellaert, "Initialization Techniques for 3D SLAM", ICRA 2015.
+    """
+    axes, (sources, targets) = space.axes, pairs.T
+    variances = np.einsum("kii->ki", np.linalg.inv(floored(edges.information)))
+    unit = weights[:, None, None] * np.eye(axes)
+    # The unknowns are the Rᵀ, in which an edge says that Rᵀ_target = Rᵀ_edge·Rᵀ_source.
+    stiffness = unit / variances[:, axes:].sum(axis=1)[:, None, None]
+    turns, rows = transposed(space.rotation(edges.values)), transposed(space.rotation(poses))
+    forces = stiffness @ (rows[targets] - turns @ rows[sources])
+    rows = rows + solve_laplacian(pairs, stiffness, turns, forces, held)
+    left, _, right = np.linalg.svd(transposed(rows))
+    left[:, :, -1] *= np.linalg.det(left @ right)[:, None]  # A rotation, and not a reflection.
+    rotations, positions = left @ right, poses[:, :axes, None]
+
+    stiffness = unit / variances[:, :axes].sum(axis=1)[:, None, None]
+    offsets = rotations[sources] @ edges.values[:, :axes, None]
+    forces = stiffness @ (positions[targets] - positions[sources] - offsets)
+    same_axes = np.broadcast_to(np.eye(axes), stiffness.shape)
+    positions = positions + solve_laplacian(pairs, stiffness, same_axes, forces, held)
+    return np.where(held[:, None], poses, space.from_rotation(positions[..., 0], rotations))

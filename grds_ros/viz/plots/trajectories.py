@@ -1,0 +1,62 @@
+"""The picture of a pose graph that robots have solved. Needs no display."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from grds_ros.io.text import PathLike
+from grds_ros.solver.solution import Solution, Trajectories
+from grds_ros.viz.plots.graph import save
+
+_MOST_IN_LEGEND = 10
+
+
+def plot_trajectories(path: PathLike, solution: Solution) -> None:
+    """Save the trajectories by robot, seen from above, beside the cost by round."""
+    assert solution.trajectories is not None
+    figure = Figure(figsize=(12, 5.5), layout="constrained")
+    paths, costs = figure.subplots(1, 2, width_ratios=(1.3, 1))
+    _draw_paths(paths, solution, solution.trajectories)
+    _draw_costs(costs, solution.trajectories, solution.rounds)
+    save(figure, path)
+
+
+def _draw_paths(axes: Axes, solution: Solution, details: Trajectories) -> None:
+    problem, places = solution.problem, solution.states[:, :2]
+    row = {node: index for index, node in enumerate(problem.nodes)}
+    points = np.zeros(len(row), dtype=bool) if problem.points is None else problem.points
+    rejected = np.isin(np.arange(len(problem.edges)), solution.rejected or ())
+    lines = list(places[problem.edges[~rejected]])
+    axes.add_collection(LineCollection(lines, colors="0.7", linewidths=0.5, label="loop closures"))
+    if rejected.any():
+        lines = list(places[problem.edges[rejected]])
+        axes.add_collection(
+            LineCollection(lines, colors="red", label="rejected", linewidths=0.4, alpha=0.2)
+        )
+    named = len(details.robots) <= _MOST_IN_LEGEND
+    for number, (name, ids) in enumerate(details.robots.items()):
+        rows = np.array([row[node] for node in ids])
+        colour, label = colormaps["tab10"](number % 10), f"robot {name}" if named else None
+        axes.plot(*places[rows[~points[rows]]].T, color=colour, linewidth=1.2, label=label)
+    if points.any():
+        axes.scatter(
+            places[points, 0], places[points, 1], s=12, marker="+", color="black", label="landmarks"
+        )
+    axes.set(xlabel="x (m)", ylabel="y (m)", title=f"{len(row) - points.sum():,} poses")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _draw_costs(axes: Axes, details: Trajectories, rounds: int) -> None:
+    steps = [*range(len(details.costs)), rounds]
+    axes.plot(steps, [*details.costs, details.cost], color="black", marker=".", label="robots")
+    axes.axhline(details.optimum, color="tab:green", linestyle="--", label="central optimum")
+    if details.optimum > 0:
+        axes.set_yscale("log")
+    axes.set(xlabel="round", ylabel="cost")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
