@@ -29,7 +29,7 @@ def values(result):
 def test_a_bad_radio_gives_the_least_squares_answer_and_the_seed_repeats_it(grds):
     options = "--fix a=0 --loss 0.5 --delay 4 --seed"
     status, result, err = grds("simulate", f"{options} 3")
-    assert status == 0 and result.keys() == {"estimates", "rounds", "converged", "rate"}
+    assert status == 0 and result.keys() == {"estimates", "rounds", "converged", "rate", "ticks"}
     assert values(result) == pytest.approx({"a": 0, "b": 2, "c": 4, "d": 6}, abs=1e-6)
     assert grds("simulate", f"{options} 3") == (status, result, err)
     assert grds("simulate", f"{options} 4")[2] != err
