@@ -22,7 +22,7 @@ from grds_ros.supervisor.supervisor import Policy
 class ProblemRunner(Runner):
     """Each node's sensors give it its readings once, as it starts.
 
-    `settings` go to every agent's `Settings`.
+    `settings` go to every agent's `Settings`, but `robust` to its front end.
     """
 
     def __init__(
@@ -31,12 +31,11 @@ class ProblemRunner(Runner):
         policy: Policy,
         faults: Faults,
         seed: int,
-        robust: bool = False,
         **settings: Any,
     ) -> None:
         super().__init__(policy, faults, seed)
         self.problem = problem
-        self._robust = robust
+        self._robust = bool(settings.pop("robust", False))
         self._settings = {"max_neighbours": MAX_NEIGHBOURS, **settings}
         self._window = max(Counter(map(tuple, problem.edges.tolist())).values())
         self._place = {name: index for index, name in enumerate(problem.nodes)}
