@@ -1,23 +1,19 @@
-"""The real agents on a faulty network: ticks against loss, recovery, traffic and memory."""
+"""The real agents on a faulty network: ticks against loss, recovery and memory."""
 
 import gc
 import statistics
 import sys
-from collections import Counter
 
 import numpy as np
 
 from benchmarks.rounds import simulated
-from grds_ros.bootstrap.wire_size import wire_size
 from grds_ros.cli.table import table
-from grds_ros.evaluation.forecast import HEADERS
 from grds_ros.evaluation.monitor import ConvergenceMonitor
 from grds_ros.evaluation.trials import settle, simulate
 from grds_ros.measurements.difference import Difference
 from grds_ros.sim.events import Event, apply, remaining
 from grds_ros.sim.network import Faults
 from grds_ros.sim.problem_runner import ProblemRunner
-from grds_ros.sim.runner import TICK
 from grds_ros.supervisor.supervisor import Policy
 
 GRAPHS = ("small-world", "circulant:36,1,2", "grid:8x8", "ring:20")
@@ -33,8 +29,6 @@ def main() -> None:
     print(table([["graph", *(f"{p:.0%} loss" for p in LOSSES), "30% / 0%"], *map(loss, GRAPHS)]))
     print("\nTicks from a fault to the new answer, on the small world at 10% loss:")
     print(table([["fault", "ticks"], *recovery()]))
-    print("\nBytes that a node of degree 4 sends a second, in lockstep at 20 Hz:")
-    print(table([["nodes", "mean", "most"], *map(traffic, (10, 100))]))
     print(f"\nBlocks that Python holds, as an agent makes {AGENT_TICKS:,} ticks:")
     print(table([["ticks", "blocks", "epochs"], *memory()]))
 
@@ -81,24 +75,6 @@ def recovery() -> list[list[str]]:
         )
         rows.append([name, str(runner.ticks - started) if solution.converged else "never"])
     return rows
-
-
-def traffic(size: int) -> list[str]:
-    """Count what the agents really send for ten seconds, with its packet headers."""
-    runner = ProblemRunner(
-        simulated(f"circulant:{size},1,2"), Policy(), Faults(), seed=0
-    ).start_all()
-    while not (runner.reports and runner.reports[0].lockstep):
-        runner.step()
-    sent: Counter[str] = Counter()
-    for _ in range(round(10 / TICK)):
-        runner.step()
-        for name, host in runner.hosts.items():
-            broadcast, calls, status = host.output
-            copies = len(host.listening) + len(calls)
-            sent[name] += copies * (wire_size("Broadcast", broadcast._asdict()) + HEADERS)
-            sent[name] += wire_size("Status", status._asdict()) + HEADERS if status else 0
-    return [str(size), f"{sent.total() / size / 10:,.0f}", f"{max(sent.values()) / 10:,.0f}"]
 
 
 def memory() -> list[list[str]]:

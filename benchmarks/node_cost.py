@@ -1,7 +1,7 @@
 """CPU and memory of an estimator at 20 Hz and degree 4, beside a bare rclpy node.
 
 Five estimators and five bare nodes run at once, a process each, and each five are fully linked.
-Both kinds get new noisy readings of every neighbour five times a second.
+Both kinds get a reading of every neighbour five times a second: a new one, or the same again.
 """
 
 import json
@@ -21,7 +21,7 @@ from grds_ros.sim.network import Faults
 from grds_ros.sim.problem_runner import ProblemRunner
 from grds_ros.supervisor.supervisor import Policy
 
-SECONDS = 20.0
+SECONDS = 15.0
 NAMES = "abcde"
 
 
@@ -31,18 +31,20 @@ def main() -> None:
         return
     rows = [["state", "regime", "estimator CPU", "bare CPU", "ratio", "estimator MB", "bare MB"]]
     for state, rest in ("scalar", []), ("vector3", [1, 2]), ("se3", [1, 2, 0, 0, 0, 1]):
-        with tempfile.TemporaryDirectory() as folder:
-            rows.append([state, *measure(clique(Path(folder, "fleet.yaml"), state, rest))])
+        for samples, readings in (0, "changing"), (1, "at rest"):
+            with tempfile.TemporaryDirectory() as folder:
+                fleet = clique(Path(folder, "fleet.yaml"), state, rest, samples)
+                rows.append([f"{state}, {readings}", *measure(fleet)])
     print(table(rows))
 
 
-def clique(path: Path, state: str, rest: list[int]) -> Fleet:
+def clique(path: Path, state: str, rest: list[int], samples: int) -> Fleet:
     nodes = {
         name: {"truth": [place, *rest], "sees": [other for other in NAMES if other != name]}
         for place, name in enumerate(NAMES)
     }
     nodes["a"] |= {"anchor": nodes["a"]["truth"], "anchor_sigma": [1]}
-    simulation = {"samples": 0, "sigma": 0.01}
+    simulation = {"samples": samples, "sigma": 0.01}
     path.write_text(
         json.dumps({"version": 1, "state": state, "simulation": simulation, "nodes": nodes})
     )
@@ -51,7 +53,9 @@ def clique(path: Path, state: str, rest: list[int]) -> Fleet:
 
 def bare_nodes(fleet: Fleet) -> list[NodeSpec]:
     runner = ProblemRunner(fleet_problem(fleet), Policy(), Faults(), seed=0).start_all()
-    for _ in range(200):
+    while not all(host.agent.regime.lockstep for host in runner.hosts.values()):
+        runner.step()
+    for _ in range(3):
         runner.step()
     return [
         NodeSpec(
@@ -60,6 +64,7 @@ def bare_nodes(fleet: Fleet) -> list[NodeSpec]:
             f"/bare/{name}",
             {
                 "broadcast": json.dumps(host.output.broadcast._asdict()),
+                "packet": host.output.packet.hex(),
                 "status": json.dumps(runner.statuses[name]._asdict()),
             },
         )

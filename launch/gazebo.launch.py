@@ -32,6 +32,8 @@ def generate_launch_description() -> LaunchDescription:
 
 
 def _actions(fleet: Fleet, values: Values) -> list[Action]:
+    if not fleet.has_truth:
+        raise InputError(f"{fleet.path}: no node has `truth`, so these are real devices")
     scene = scene_of(fleet)
     specs = [*fleet_nodes(fleet), *scene_nodes(fleet), fleet_file_node(fleet, "visualizer")]
     if values["simulator"] == "builtin":

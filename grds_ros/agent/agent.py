@@ -1,32 +1,43 @@
 """One node of the fleet, as a state machine: messages and time in, messages out."""
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from grds_ros.agent.block import Block, LocalStep, Own, gather
+from grds_ros.agent.block import Block, LocalStep, Own, Rest, Terms, gather
 from grds_ros.agent.broadcast import round_fields
 from grds_ros.agent.declaration import Declaration
+from grds_ros.agent.error_samples import ErrorSamples
 from grds_ros.agent.guards import Heard, Round, decode
 from grds_ros.agent.health import Health
 from grds_ros.agent.heartbeat import AnchorHeartbeat
 from grds_ros.agent.lockstep import EpochEnded, Lockstep
 from grds_ros.agent.messages import STATUS_PERIOD, Broadcast, Plan, Status
+from grds_ros.agent.packets import is_from, unpack
 from grds_ros.agent.peers import Peers
 from grds_ros.agent.regime import Regime
 from grds_ros.agent.settings import Settings
+from grds_ros.agent.transmitter import Transmitter
 from grds_ros.agent.uncertainty import covariance_bound
 from grds_ros.errors import InputError, Refused
 from grds_ros.frontend.base import FrontEnd, Neighbour, View
 from grds_ros.frontend.clock import SteadyClock
+from grds_ros.geometry.checks import Floats
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.frames import ANCHORS_FRAME, NO_FRAME, Frame
 from grds_ros.graph.update import update
+from grds_ros.measurements.difference import Difference
 
 COVARIANCE_PERIOD = 0.25
 """Seconds between two computations of the covariance, which costs several updates."""
+MOTION_PERIOD = 0.15
+"""Seconds between two reports of a robot's odometry, and of what its drift does to its factors.
+That is about a detector's own latency, and takes a third of the bytes at 20 Hz."""
+EARLY_STATUSES = 8
+"""How many statuses in a row may go out early, with news. One more is allowed each 2 s."""
 
 
 class Output(NamedTuple):
@@ -37,6 +48,8 @@ class Output(NamedTuple):
     calls: list[str]
     """Peers that this node senses but that do not hear it yet: each is sent a hello."""
     status: Status | None
+    packet: bytes | None = None
+    """What the neighbours lack of the broadcast, or None if the node is quiet."""
 
 
 class Agent:
@@ -59,21 +72,39 @@ class Agent:
         self.estimate: Array | None = None
         """Its separator: the state that neighbours measure."""
         self.covariance = np.zeros((settings.space.dim,) * 2)
+        """An upper bound, on which neighbours build theirs."""
+        self.stated_covariance = self.covariance
+        """What users are told: the bound for a vector, and for a pose an estimate below it."""
+        self.terms: Terms | None = None
+        """The factors that the covariance was last computed from."""
+        self.doubted = False
+        """Whether the estimator around it is unhealthy, which neighbours are told."""
         self.frame = Frame()
         self.regime = Regime()
         self.peers = Peers(settings, on_evict=front_end.forget)
         self.health = Health(settings)
+        self.transmitter = Transmitter(settings)
+        self.manual = False
+        """Whether a user has set the gain."""
+        self._first_gain = settings.q
         self._space = settings.space
         self._clock = SteadyClock(longest_step=settings.timeout / 2)
         self._heartbeat = AnchorHeartbeat(settings.timeout)
         self._declaration = Declaration(settings.space)
+        self._samples = ErrorSamples(settings.space, settings.id)
         self._local: LocalStep | None = None
+        self._rest = Rest()
         self._own = Own({}, None)
         self._bounded: object = None
         self._sequence = 0
         self._held = False
         self._frameless_for = 0.0
-        self._status_due = self._covariance_due = 0.0
+        self._status_due = self._covariance_due = self._motion_due = 0.0
+        self._motion: Floats = ()
+        self._draws: Floats = ()
+        self._links: Mapping[str, Difference] = {}
+        self._reported: object = None
+        self._early = float(EARLY_STATUSES)
 
     @property
     def anchored(self) -> bool:
@@ -94,11 +125,35 @@ class Agent:
         """Start to listen to a node that senses this one."""
         try:
             self.peers.admit(peer, self._clock.seconds)
+            self.transmitter.start_over()
         except Refused as error:
             self.drop(error, repr(peer[:40]))
 
+    def receive_packet(self, sender: str, data: bytes) -> None:
+        """Take a packet from the topic of `sender`. A bad one is counted, and changes nothing."""
+        if sender == self.settings.id:
+            if not is_from(data, self.boot):
+                self.health.namesake_at = self._clock.seconds
+            return
+        last = self.peers.alive.get(sender)
+        try:
+            packet = unpack(data, last.message if last else None)
+            if packet and packet.broadcast.id != sender:
+                raise Refused("bad id", f"it calls itself {packet.broadcast.id!r:.60}")
+        except InputError as error:
+            self.drop(error, repr(sender[:40]))
+            return
+        if packet is None:
+            # The sender thinks that this node holds more. Our packet will tell it otherwise, but
+            # only a whole one is sure to be understood.
+            self.transmitter.start_over()
+            return
+        self.receive(packet.broadcast)
+        if (heard := self.peers.alive.get(sender)) is not last and heard:
+            self.transmitter.hear(packet, heard.place)
+
     def receive(self, message: Broadcast) -> None:
-        """Take a broadcast. A bad one is counted, and changes nothing."""
+        """Take a whole broadcast. A bad one is counted, and changes nothing."""
         seconds = self._clock.seconds
         if message.id == self.settings.id:
             if message.boot != self.boot:
@@ -107,23 +162,30 @@ class Agent:
         try:
             if not self.peers.is_news(message, seconds):
                 return
-            heard = decode(message, self._space, self.settings.id, self.peers.alive.get(message.id))
+            last = self.peers.alive.get(message.id)
+            heard = decode(message, self._space, self.settings.id, last)
             lockstep = self.regime.lockstep
             in_epoch = message.lockstep and message.epoch == self.regime.epoch
             if lockstep and in_epoch and message.round > lockstep.round + 1:
                 raise Refused("from the future", f"round {message.round}")
-            self.front_end.hear_motion(message.id, message.motion)
+            if not last or (last.message.boot, last.message.motion) != (
+                message.boot,
+                message.motion,
+            ):
+                self.front_end.hear_motion(message.id, message.motion)
             self.peers.store(heard, seconds)
         except InputError as error:
             self.drop(error, repr(message.id[:40]))
 
     def accept(self, plan: Plan) -> None:
         """Take the supervisor's plan for an epoch, or raise InputError with the reason."""
+        if self.manual:
+            raise InputError("q was set by hand")
         self.regime.accept(plan, 0 if self.estimate is None else self._declaration.revision)
 
     def set_gain(self, q: float) -> None:
-        """Take a gain that a user has set, and leave the epoch."""
-        self.settings.q = q
+        """Keep a gain that a user has set, whatever supervisors say. The first gain undoes that."""
+        self.settings.q, self.manual = q, q != self._first_gain
         self.regime.leave(EpochEnded("q was set by hand"))
 
     def resume(self, estimate: Array, frame: Frame) -> None:
@@ -146,6 +208,7 @@ class Agent:
         self.front_end.hear_self(self.covariance, self.frame.id)
         relinearizes = self.front_end.relinearizes
         view = self.front_end.view(now, self.estimate, self._neighbours() if relinearizes else {})
+        view = self._pace(view, seconds)
         joined = {
             peer: round_
             for peer, heard in self.peers.alive.items()
@@ -170,16 +233,49 @@ class Agent:
         if self.variables is not None:
             self._update(self.variables, linked, {peer: joined[peer] for peer in linked})
         self._sequence += 1
-        status = None
-        if seconds >= self._status_due:
-            self._status_due = seconds + STATUS_PERIOD
-            status = self._status(sensed)
+        status = self._status(sensed) if self._is_status_due(seconds, elapsed) else None
         calls = [peer for peer in sensed if not self.peers.hears_us(peer)]
-        return Output(self._broadcast(view, sensed), calls, status)
+        broadcast = self._broadcast(view, sensed)
+        return Output(
+            broadcast, calls, status, self.transmitter.send(broadcast, self.peers, seconds)
+        )
+
+    def _pace(self, view: View, seconds: float) -> View:
+        """Read the motion if it is due. Until then, keep the factors that have only drifted."""
+        if seconds >= self._motion_due - 1e-6:
+            self._motion_due, self._motion = seconds + MOTION_PERIOD, self.front_end.motion()
+            self._draws = self._samples.numbers() if self.settings.moving else ()
+        elif view.links is not self._links:
+            kept = {
+                peer: old
+                for peer, old in self._links.items()
+                if peer in view.links and view.links[peer].value is old.value and self._motion
+            }
+            view = replace(view, links={**view.links, **kept})
+        self._links = view.links
+        return view
+
+    def _is_status_due(self, seconds: float, elapsed: float) -> bool:
+        """The supervisor waits for news of links and epochs, so that goes out at once."""
+        regime = self.regime
+        news = self._declaration.revision, regime.epoch, regime.plan is None, self.manual
+        self._early = min(self._early + elapsed / 2, EARLY_STATUSES)
+        if seconds < self._status_due - 1e-6:
+            if news == self._reported or self._early < 1 or self.settings.moving:
+                return False
+            self._early -= 1
+        self._status_due, self._reported = seconds + STATUS_PERIOD, news
+        return True
 
     def _neighbours(self) -> dict[str, Neighbour]:
         return {
-            peer: Neighbour(round_.estimate, heard.covariance, round_.reading)
+            peer: Neighbour(
+                round_.estimate,
+                heard.covariance,
+                round_.reading,
+                heard.message.depth,
+                self.settings.id in heard.message.disputed,
+            )
             for peer, heard in self.peers.alive.items()
             if heard.message.frame == self.frame.id
             and (round_ := heard.safe_round())
@@ -208,10 +304,17 @@ class Agent:
             estimate, reading = joined[best]
             offset = reading.value if reading else self._space.inverse(view.links[best].value)
             self._jump(self._space.compose(estimate, offset), frames[best])
-        elif self._frameless_for > self.settings.timeout / 3:
+        elif self._frameless_for > self._patience():
             self._jump(self._space.identity(), Frame(self.boot))
         elif view.restart is not None and self.frame.id != NO_FRAME:
             self._jump(view.restart, self.frame)
+
+    def _patience(self) -> float:
+        """Return the seconds to wait for a neighbour's frame before founding one.
+
+        A vector changes frames at no cost. A pose must then weigh its readings anew.
+        """
+        return self.settings.timeout / (3 if self.front_end.relinearizes else 15)
 
     def _is_frameless(self, view: View) -> bool:
         """A node that is alone founds no frame, so that it takes the fleet's when it meets it."""
@@ -221,6 +324,7 @@ class Agent:
         self.regime.leave(EpochEnded("the node moved to another frame"))
         self.resume(estimate, frame)
         self._covariance_due = 0.0
+        self._samples.restart(self._clock.seconds)
 
     def _update(self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]) -> None:
         """Take one step of the block `x`: a round of the epoch, or else a free one."""
@@ -237,13 +341,38 @@ class Agent:
         if not self.regime.lockstep and self.settings.fixed is None:
             terms = gather(self._space, own, rounds)
             self._local = terms and self.block.local_step(x, terms)
-            if self._local and not self.settings.wait_for_epoch and not self._held:
+            if terms and self._local and self._may_step(x, terms, self._local):
                 self._move(
                     update(self.block.space, x, x, self._local.step, self.settings.q, (1, 0))
                 )
-        if seconds >= self._covariance_due:
+        self._update_covariance(estimate, linked, rounds)
+
+    def _update_covariance(
+        self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]
+    ) -> None:
+        seconds, samples = self._clock.seconds, self._samples
+        if is_due := seconds >= self._covariance_due:
             self._covariance_due = seconds + COVARIANCE_PERIOD
-            self.covariance = self._bound(estimate, linked, rounds)
+            self.terms = gather(self._space, self._own, rounds)
+            bound = self._bound(x, linked, rounds)
+            # Around a loop, the last digits would go on changing and keep the radio busy.
+            if np.abs(bound - self.covariance).max() > 1e-9 * bound.diagonal().min():
+                self.covariance = bound
+            self.stated_covariance = self.covariance
+        if self._space.linear:
+            return
+        if is_due:
+            terms = self.terms if self.covariance.any() else None
+            samples.linearize(x, terms, linked, self.front_end.remembers(), seconds)
+        samples.step(linked)
+        if is_due:
+            self.stated_covariance = samples.covariance(self.covariance)
+
+    def _may_step(self, x: Array, terms: Terms, local: LocalStep) -> bool:
+        """A step that is only rounding is not taken, so that the node comes to rest."""
+        if self.settings.wait_for_epoch or self._held:
+            return False
+        return not self._rest.is_reached(x, terms, local, self.settings.tolerance)
 
     def _follow_plan(self, x: Array, linked: dict[str, Heard]) -> None:
         regime, plan, seconds = self.regime, self.regime.plan, self._clock.seconds
@@ -270,7 +399,7 @@ class Agent:
         if self._space.linear and inputs == self._bounded:
             return self.covariance
         self._bounded = inputs
-        return covariance_bound(self._space, x, gather(self._space, self._own, rounds), theirs)
+        return covariance_bound(self._space, x, self.terms, theirs)
 
     def _broadcast(self, view: View, sensed: Iterable[str]) -> Broadcast:
         lockstep = self.regime.lockstep
@@ -283,14 +412,21 @@ class Agent:
             frame=self.frame.id,
             frame_age=self.frame.age,
             heartbeat=self._heartbeat.count,
+            anchor_hops=self._heartbeat.hops,
+            reaches_anchor=self._heartbeat.reaches,
             anchored=self.anchored,
             epoch=self.regime.epoch,
             ready=self.regime.ready,
             lockstep=lockstep is not None,
             round=lockstep.round if lockstep else self.regime.depth,
             scale=lockstep.scale if lockstep else 0.0,
+            busy=lockstep.busy if lockstep else 0,
             covariance=self.covariance.ravel().tolist(),
-            motion=self.front_end.motion(),
+            motion=self._motion,
+            doubted=self.doubted,
+            samples=self._draws if self.settings.moving else self._samples.numbers(),
+            depth=self.front_end.depth(),
+            disputed=list(self.front_end.disputed()),
             **round_fields(estimate, view.links, sensed, self.peers.alive, lockstep, self.block),
         )
 
@@ -326,4 +462,6 @@ class Agent:
             reading_age=health.reading_age(seconds),
             dropped=health.drops.counts.total(),
             warnings=health.warnings(self.peers, sensed, seconds),
+            moving=self.settings.moving,
+            manual=self.manual,
         )

@@ -1,6 +1,8 @@
 """The variables that one node owns, and its share of the least-squares problem: the Σ0 step."""
 
+import sys
 from collections.abc import Mapping
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -87,3 +89,27 @@ class Block:
             self._inverted, self._inverse = hessian.tobytes(), pseudo_inverse(hessian)
         step = self._inverse.dot(gradient)
         return LocalStep(step, hessian, max(float(step.dot(gradient)), 0.0))
+
+
+class Rest:
+    """Tells when a node's steps are only rounding, so that it can stop and go quiet.
+
+    The error that is left is the step over the spectral gap. With coordinates of millions that
+    comes near the tolerance, so the node first goes on for a while among its last few bits.
+    """
+
+    _LAST_BITS = 200
+    """Steps."""
+
+    def __init__(self) -> None:
+        self._calm = 0
+
+    def is_reached(self, x: Array, terms: Terms, local: LocalStep, tolerance: float) -> bool:
+        """Take one step's size."""
+        size = max(map(abs, chain(x.tolist(), terms.factors.value.ravel().tolist())))
+        rounding, step = sys.float_info.epsilon * size, max(map(abs, local.step.tolist()))
+        # Momentum amplifies rounding, by tens of times at the most.
+        if step <= min(64 * rounding, 1e-6 * tolerance):
+            return True
+        self._calm = self._calm + 1 if step <= 8 * rounding else 0
+        return self._calm > self._LAST_BITS

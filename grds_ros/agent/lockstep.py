@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from grds_ros.agent.block import Block, LocalStep, Own, Terms, gather
+from grds_ros.agent.block import Block, LocalStep, Own, Rest, Terms, gather
 from grds_ros.agent.guards import Heard, Round
 from grds_ros.agent.messages import Plan
 from grds_ros.agent.settings import Settings
@@ -36,6 +36,9 @@ class Lockstep:
     `scale` is the largest energy that entered the epoch anywhere, from its start or from a
     change of readings. It spreads one hop a round, as fast as the error that it stands for.
     A round's estimate is `checked` against it before anything outside the epoch sees it.
+
+    Rounds pause while no node moves. `busy` tells: a node that moves sets it above the diameter,
+    and each hop takes one off. A pause skips nothing, so the recursion stays exact.
     """
 
     def __init__(
@@ -46,12 +49,14 @@ class Lockstep:
         self.x = self.previous_x = self.checked = x
         self.own = self.previous_own = own
         self.scale = 0.0
+        self.busy = plan.hops + 1
         self.local: LocalStep | None = None
         self._settings = settings
         self._space = settings.space
         self._block = block
+        self._rest = Rest()
         self._moved_at = seconds
-        self._finished = False
+        self._finished = self._paused = False
         # Momentum omega is tuned to a slowest mode λ, and no sound step exceeds residual / λ.
         omega = plan.schedule.omega
         self._reach = 1 / max(1 - 2 * math.sqrt(omega - 1) / omega, 1e-15)
@@ -67,14 +72,37 @@ class Lockstep:
                 raise EpochEnded(f"waited too long for round {self.round} of {late!r}")
             return
         self._moved_at = seconds
+        moves = not self._paused and self._check(rounds)
+        messages = [heard.message for heard in linked.values()]
+        if moves or self._has_news(latest):
+            self.busy = self.plan.hops + 1
+        else:
+            self.busy = min(max([1, *(message.busy for message in messages)]) - 1, self.plan.hops)
+        self._finished = self.round == self.plan.rounds
+        self._paused = not self.busy and all(message.round <= self.round for message in messages)
+        if not (self._finished or self._paused):
+            self._take_round(latest)
+
+    def _check(self, rounds: Mapping[str, Round]) -> bool:
+        """Compute this round's step, and check it. Return whether the node is to go on moving."""
+        moves = self.round <= len(self.plan.schedule.a) or self.plan.rounds is not None
         terms = gather(self._space, self.own, rounds)
         if terms and self._settings.fixed is None:
             self.local = self._block.local_step(self.x, terms)
             self._check_residual(self.local, terms)
+            tolerance = self._settings.tolerance
+            moves |= not self._rest.is_reached(self.x, terms, self.local, tolerance)
         self.checked, self.checked_round = self.x, self.round
-        self._finished = self.round == self.plan.rounds
-        if not self._finished:
-            self._take_round(latest)
+        return moves
+
+    def _has_news(self, latest: Own) -> bool:
+        """Return whether a sensor has given a value that the rounds do not use yet."""
+        pairs = [(held, latest.links[peer]) for peer, held in self.own.links.items()]
+        if self.own.prior and latest.prior:
+            pairs.append((self.own.prior, latest.prior))
+        return any(
+            a.value is not b.value and a.value.tolist() != b.value.tolist() for a, b in pairs
+        )
 
     def _collect(self, linked: Mapping[str, Heard]) -> dict[str, Round]:
         rounds = {}

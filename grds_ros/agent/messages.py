@@ -1,4 +1,4 @@
-"""What agents and supervisors say to each other. The fields are explained in `msg/`.
+"""What agents and supervisors say to each other. `msg/` explains the statuses' fields.
 
 Matrices are flat and row-major. Nothing here is trusted: see `guards`.
 """
@@ -8,42 +8,72 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from grds_ros.errors import InputError
+from grds_ros.frontend.base import NO_DEPTH
 from grds_ros.geometry.checks import Floats
 from grds_ros.graph.update import MAX_SCHEDULE, Schedule
 
 MAX_EPOCH = 2**31 - 1
 MAX_ROUND = 2**40
 STATUS_PERIOD = 0.5
+"""Seconds between two statuses. News of links and epochs goes out sooner."""
+SUPERVISOR_PERIOD = 0.25
+"""Seconds between two ticks of a supervisor, each of which publishes the fleet's status."""
+RIVAL_SILENCE = 4.0
+"""Seconds for which a supervisor that has been heard is taken to be there: 16 lost in a row."""
 
 
 class Broadcast(NamedTuple):
-    """What a node tells its neighbours on every tick."""
+    """All that a node has to tell its neighbours. `packets` sends what has changed of it."""
 
     id: str
     boot: int
+    """Random, and new at each start."""
     sequence: int
+    """The tick."""
     space: str
     frame: int
+    """0: no estimate yet. 1: the anchors'. Otherwise its founder's boot."""
     frame_age: float
     heartbeat: int
+    anchor_hops: int
+    reaches_anchor: bool
+    """With the two fields above, the node's route to an anchor: see `heartbeat`."""
     anchored: bool
     epoch: int
+    """The last epoch for which it took a plan."""
     ready: bool
+    """It holds that plan, and waits for the others to have theirs."""
     lockstep: bool
     round: int
+    """While ready: all nodes within so many hops are ready too."""
     scale: float
+    """The largest energy that has entered the epoch."""
+    busy: int
+    """Above 0 while some node of the epoch still moves."""
     peers: Sequence[str]
+    """The nodes that it hears."""
     measured: int
+    """It has a factor for the first so many peers,"""
     sensed: int
+    """and its sensors have seen the first so many."""
     estimate: Floats
     covariance: Floats
     values: Floats
     information: Floats
+    """With `values`, the factor of each measured peer."""
     previous_estimate: Floats
     previous_values: Floats
+    """In lockstep: those of the round before."""
     motion: Floats
+    """What its front end tells theirs, such as its recent odometry."""
     doubted: bool = False
+    """It is unhealthy, so a node that hangs on it is too."""
     samples: Floats = []
+    """Draws of a pose's error: see `error_samples`."""
+    depth: int = NO_DEPTH
+    """How well its pose is confirmed: see `frontend/poses/confirmation.py`."""
+    disputed: Sequence[str] = []
+    """The peers of which its readings are contradictory."""
 
 
 class Status(NamedTuple):
@@ -77,6 +107,8 @@ class Status(NamedTuple):
     healthy: bool = True
     """An agent doubts nothing by itself: the estimator around it fills in the verdict."""
     notes: Sequence[str] = []
+    moving: bool = False
+    manual: bool = False
 
 
 class FleetStatus(NamedTuple):

@@ -13,6 +13,7 @@ LINGER = 10
 """A silent peer is listened to for this many timeouts, since subscribing anew is slow."""
 
 MAX_SEQUENCE_LEAP = 1_000_000
+"""A larger step is damage, and would make all the sender's later messages look old."""
 
 
 @dataclass
@@ -87,6 +88,10 @@ class Peers:
     def hears_us(self, name: str) -> bool:
         """Return whether messages pass both ways between this node and a peer."""
         return name in self.alive and self.alive[name].place is not None
+
+    def longest_silence(self, seconds: float) -> float:
+        """Return the longest time for which a living peer has not been heard."""
+        return seconds - min((self._table[name].heard_at for name in self.alive), default=seconds)
 
     def _evict(self, seconds: float) -> None:
         name = min(self._table, key=lambda name: self._table[name].heard_at)

@@ -22,5 +22,8 @@ class Settings:
     max_neighbours: int = 64
     allowed_peers: frozenset[str] = frozenset()
     wait_for_epoch: bool = False
+    stand_in: bool = True
+    moving: bool = False
+    """Whether it has odometry."""
     address: str = ""
     """Where the supervisor reaches this node."""

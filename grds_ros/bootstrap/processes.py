@@ -65,11 +65,11 @@ def run_nodes(
     with handling(signal.SIGTERM, _exit_on_signal), private_domain() as domain:
         try:
             for group in pack_for_this_machine(specs):
-                children.append(Child(group, _start(group, log_level, log)))
+                children.append(Child(group, start_host(group, log_level, log)))
             yield Processes(domain, children)
         finally:
             with handling(signal.SIGINT, signal.SIG_IGN), handling(signal.SIGTERM, signal.SIG_IGN):
-                _stop([child.process for child in children])
+                stop_hosts([child.process for child in children])
 
 
 def pack_for_this_machine(specs: Sequence[NodeSpec]) -> list[list[NodeSpec]]:
@@ -103,7 +103,9 @@ def _memory() -> int:
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
-def _start(specs: list[NodeSpec], log_level: str, log: IO[str] | None) -> subprocess.Popen[bytes]:
+def start_host(
+    specs: list[NodeSpec], log_level: str, log: IO[str] | None
+) -> subprocess.Popen[bytes]:
     """Start a host. Its standard input is a pipe that only we hold open, so it sees us die.
 
     It is in a session of its own: Ctrl-C reaches us alone, and cannot hit it while it imports.
@@ -123,7 +125,7 @@ def _start(specs: list[NodeSpec], log_level: str, log: IO[str] | None) -> subpro
         )
 
 
-def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
+def stop_hosts(processes: list[subprocess.Popen[bytes]]) -> None:
     for process in processes:
         process.terminate()
     deadline = time.monotonic() + GRACE

@@ -11,7 +11,7 @@ _ENCAPSULATION = 4
 
 
 def wire_size(kind: str, fields: Mapping[str, Any]) -> int:
-    """Return the bytes of a Broadcast, Status or FleetStatus in CDR, before any packet header.
+    """Return the bytes of a NodeStatus or a FleetStatus in CDR, before any packet header.
 
     Only text and arrays matter, and those that `fields` leaves out are empty. CDR aligns each
     number to its own size, and puts a count of four bytes before an array or a text.

@@ -21,7 +21,6 @@ def fleet_nodes(
     """Return the estimators of `ids`, or of all; the supervisor; and the simulated sensors.
 
     Simulated robots bring the builtin simulator, and all other nodes then follow its clock.
-    A fleet with no `truth` is real, and gets neither.
     """
     specs = []
     for name in fleet.members if ids is None else ids:
@@ -35,7 +34,7 @@ def fleet_nodes(
     if supervisor:
         parameters = _changed(fleet.supervisor, SUPERVISOR)
         specs.append(NodeSpec("supervisor", "supervisor", namespace, parameters))
-    if not sensors or not fleet.has_truth:
+    if not sensors:
         return specs
     if not fleet.uses_detections:
         return [*specs, fleet_file_node(fleet, "sensors")]
@@ -63,3 +62,11 @@ def on_simulated_time(specs: Iterable[NodeSpec]) -> list[NodeSpec]:
 def _changed(values: Values, parameters: Table) -> dict[str, Value]:
     """Leave out the defaults, and with them the empty lists that launch_ros refuses."""
     return {name: value for name, value in values.items() if value != parameters[name].default}
+
+
+def launched_nodes(fleet: Fleet, *, supervisor: bool, sensors: bool) -> list[NodeSpec]:
+    """Return the nodes to start in the user's own ROS domain, where real devices may be.
+
+    A file with no `truth` describes such devices, and gets no simulation.
+    """
+    return fleet_nodes(fleet, supervisor=supervisor, sensors=sensors and fleet.has_truth)

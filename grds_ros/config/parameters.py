@@ -66,7 +66,8 @@ ESTIMATOR = table(
     Parameter("rate", number, 20.0, "Updates a second.", within(0.01, 1000), live=True),
     Parameter("q", number, Settings.q,
               "The gain: the share of its estimate that the node keeps in an update."
-              " A supervisor replaces it for the length of an epoch.", _safe_gain, live=True),
+              " A supervisor replaces it for the length of an epoch, unless it has been changed"
+              " while the node runs.", _safe_gain, live=True),
     Parameter("anchor", numbers, [],
               "The node's known state, if it is an anchor.", within(-MAX_VALUE, MAX_VALUE)),
     Parameter("anchor_sigma", numbers, [],
@@ -101,6 +102,8 @@ ESTIMATOR = table(
     _ALLOWED_PEERS,
     Parameter("wait_for_epoch", flag, False,
               "Update only in lockstep, so that the rounds are exactly the scheme's."),
+    Parameter("stand_in", flag, Settings.stand_in,
+              "Whether it may run a supervisor for its fleet while none is heard."),
     Parameter("state_file", text, "",
               "A file in which the estimate is saved, and from which it is resumed."),
     Parameter("map_frame", text, "map", "The frame_id of the estimate."),
@@ -190,11 +193,12 @@ def knows_map(values: Values) -> bool:
 def agent_settings(values: Values, address: str = "") -> Settings:
     """Return the agent's settings that an estimator's checked parameters describe."""
     anchor = anchor_of(values)
-    alike = ("id", "q", "timeout", "tolerance", "max_neighbours", "wait_for_epoch")
+    alike = ("id", "q", "timeout", "tolerance", "max_neighbours", "wait_for_epoch", "stand_in")
     return Settings(
         space=space_named(values["state"]),
         fixed=anchor.value if anchor and anchor.covariance is None else None,
         allowed_peers=frozenset(values["allowed_peers"]),
+        moving=bool(values["odometry_topic"]),
         address=address,
         **{name: values[name] for name in alike},
     )

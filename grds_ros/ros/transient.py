@@ -31,11 +31,16 @@ def transient_publisher(node: Node, kind: Any, topic: str, qos: QoSProfile | int
 
 
 def transient_subscription(
-    node: Node, kind: Any, topic: str, take: Callable[[Any], Any], qos: QoSProfile | int
+    node: Node,
+    kind: Any,
+    topic: str,
+    take: Callable[[Any], Any],
+    qos: QoSProfile | int,
+    raw: bool = False,
 ) -> Any:
     """Return a subscription that may be retired."""
     no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
-    return node.create_subscription(kind, topic, take, qos, event_callbacks=no_events)
+    return node.create_subscription(kind, topic, take, qos, event_callbacks=no_events, raw=raw)
 
 
 def retire(node: Node, entity: Publisher | Subscription | Client | Timer) -> None:

@@ -7,13 +7,14 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from grds_ros import msg
-from grds_ros.agent.messages import Broadcast, FleetStatus, Status
+from grds_ros.agent.messages import FleetStatus, Status
 
 _TYPES: dict[Any, Any] = {
-    Broadcast: msg.Broadcast,
-    Status: msg.Status,
+    Status: msg.NodeStatus,
     FleetStatus: msg.FleetStatus,
 }
+_CDR = b"\x00\x01\x00\x00"
+"""The encapsulation header of plain, little-endian CDR."""
 _READERS = {ros: (ours, attrgetter(*ours._fields)) for ours, ros in _TYPES.items()}
 
 
@@ -22,7 +23,7 @@ def best_effort(depth: int) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-def to_ros(message: Broadcast | Status | FleetStatus) -> Any:
+def to_ros(message: Status | FleetStatus) -> Any:
     """Return the ROS message of the same name."""
     return _TYPES[type(message)](**message._asdict())
 
@@ -53,3 +54,15 @@ def fill(position: Any, quaternion: Any, pose: Sequence[float]) -> None:
     """Write a pose into the two fields of a Pose or a Transform."""
     position.x, position.y, position.z = pose[:3]
     quaternion.x, quaternion.y, quaternion.z, quaternion.w = pose[3:]
+
+
+def packet_bytes(data: bytes) -> bytes:
+    """Return a Packet message in CDR. rclpy sends such bytes as they are, which is the fastest."""
+    padding = -len(data) % 4
+    return _CDR + len(data).to_bytes(4, "little") + data + bytes(padding)
+
+
+def packet_data(serialized: bytes) -> bytes:
+    """Undo `packet_bytes`, for a subscription with `raw=True`."""
+    length = int.from_bytes(serialized[4:8], "little" if serialized[1:2] == b"\x01" else "big")
+    return serialized[8 : 8 + length]

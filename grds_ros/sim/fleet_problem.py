@@ -91,6 +91,7 @@ def problem_fleet(problem: Problem, estimator: Values, supervisor: Values) -> Fl
             "repeated_readings": "average",
             "window": _window(problem),
             "max_neighbours": MAX_NEIGHBOURS,
+            "stand_in": False,  # The scheme that was asked for is the supervisor's.
         }
         if not problem.space.linear:
             values |= {"robust": False, "publish_tf": False, "range_bearing_topic": ""}

@@ -2,18 +2,19 @@
 
 import random
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 from grds_ros.agent.agent import Agent, Output
-from grds_ros.agent.messages import FleetStatus, Plan, Status
+from grds_ros.agent.election import STAND_INS, Election
+from grds_ros.agent.messages import SUPERVISOR_PERIOD, FleetStatus, Status
 from grds_ros.errors import InputError
 from grds_ros.geometry.spaces import Array
 from grds_ros.sim.network import Faults, FaultyNetwork
-from grds_ros.supervisor.supervisor import PERIOD, Policy, Supervisor
+from grds_ros.supervisor.supervisor import Policy, Supervisor
 
 TICK = 0.05
 """Seconds: a node's default rate of 20 Hz."""
@@ -33,6 +34,9 @@ class Host:
     """It ticks once in so many of the runner's ticks."""
     clock_offset: float = 0.0
     frozen: bool = False
+    election: Election | None = None
+    stand_in: Supervisor | None = None
+    """The supervisor that it runs while it has won that election."""
     output: Output | None = None
     listening: list[str] = field(default_factory=list)
 
@@ -57,7 +61,10 @@ class Runner:
         self.hosts: dict[str, Host] = {}
         self.supervisors: dict[int, Supervisor] = {}
         self.statuses: dict[str, Status] = {}
-        self.reports: dict[int, FleetStatus] = {}
+        self.reports: dict[int | str, FleetStatus] = {}
+        """By the number of a supervisor, or the id of a node that stands in for one."""
+        self._stand_ins: dict[str, Supervisor] = {}
+        self._elections: dict[str, Election] = {}
         self.ticks = 0
         self.now = 0.0
         self._boots = random.Random(seed)
@@ -76,7 +83,7 @@ class Runner:
     def add(self, agent: Agent, tick: Callable[[float], Output] | None = None) -> Host:
         """Run an agent, in place of any that has its id."""
         name = self._names[agent.settings.address] = agent.settings.id
-        self.hosts[name] = Host(agent, tick or agent.tick)
+        self.hosts[name] = Host(agent, tick or agent.tick, election=Election(agent))
         return self.hosts[name]
 
     def start_supervisor(self, number: int = 0) -> None:
@@ -107,11 +114,16 @@ class Runner:
                 host.listening = host.agent.peers.listening()
             for peer in host.listening:
                 listeners[peer].append(name)
+        self._elect(outputs)
         for name, output in outputs.items():
             self._publish(name, output, listeners[name])
-        if self.ticks % max(round(PERIOD / self.period), 1) == 0:
-            for number, supervisor in self.supervisors.items():
-                self._tick_supervisor(number, supervisor)
+        if self.ticks % max(round(SUPERVISOR_PERIOD / self.period), 1) == 0:
+            for key, supervisor in self._supervising().items():
+                self.reports[key], orders = supervisor.tick(self.now)
+                self._announce(key, self.reports[key])
+                for address, plan in orders:
+                    name = self._names.get(address, address)
+                    self._send(self._place_of(key), name, "accept", plan)
         self.network.end_tick()
         self.ticks += 1
         self.now += self.period
@@ -126,38 +138,68 @@ class Runner:
             self.step(now)
             yield now
 
+    def _broadcast(self, name: str, output: Output, listeners: list[str]) -> None:
+        for listener in listeners if output.broadcast and output.packet else ():
+            self._send(name, listener, "receive_packet", name, output.packet)
+
     def _publish(self, name: str, output: Output, listeners: list[str]) -> None:
-        for listener in listeners if output.broadcast else ():
-            self._send(name, listener, "receive", output.broadcast)
+        self._broadcast(name, output, listeners)
         for peer in output.calls:
             self._send(name, peer, "hello", name)
         if output.status:
             self.statuses[name] = output.status
-            for number, supervisor in self.supervisors.items():
-                self.network.send(name, self.base(number), supervisor.receive, output.status)
+            for key, supervisor in self._supervising().items():
+                self.network.send(name, self._place_of(key), supervisor.receive, output.status)
 
-    def _tick_supervisor(self, number: int, supervisor: Supervisor) -> None:
-        self.reports[number], orders = supervisor.tick(self.now)
-        for other, rival in self.supervisors.items():
-            if other != number:
-                self.network.send(
-                    self.base(number), self.base(other), rival.hear, self.reports[number]
-                )
-        for address, plan in orders:
-            name = self._names.get(address, address)
-            self.network.send(self.base(number), name, partial(self._set_plan, name), plan)
+    def _elect(self, ticked: Collection[str]) -> None:
+        """Start and stop the stand-ins, as estimator nodes do."""
+        running = {n: h for n, h in self.hosts.items() if h.election and not h.frozen}
+        claims = {}
+        for name, host in running.items():
+            assert host.election
+            if name in ticked and (claim := host.election.tick(self.now)):
+                claims[name] = claim
+            if not host.election.acting:
+                host.stand_in = None
+            elif host.stand_in is None:
+                host.stand_in = Supervisor(Policy(), STAND_INS + host.agent.boot)
+        stand_ins = {name: host.stand_in for name, host in running.items() if host.stand_in}
+        for name in self._stand_ins.keys() - stand_ins.keys():
+            self.reports.pop(name, None)
+        self._stand_ins = stand_ins
+        self._elections = {
+            name: host.election
+            for name, host in running.items()
+            if host.election and host.election.listening
+        }
+        for name, claim in claims.items():
+            self._announce(name, claim)
 
-    def _send(self, sender: str, receiver: str, method: str, message: object) -> None:
-        self.network.send(sender, receiver, partial(self._deliver, receiver, method), message)
+    def _supervising(self) -> dict[int | str, Supervisor]:
+        return dict(chain(self.supervisors.items(), self._stand_ins.items()))
 
-    def _deliver(self, receiver: str, method: str, message: object) -> None:
+    def _place_of(self, key: int | str) -> str:
+        return self.base(key) if isinstance(key, int) else key
+
+    def _announce(self, key: int | str, report: FleetStatus) -> None:
+        hearing: Iterable[tuple[int | str, Supervisor | Election]] = chain(
+            self._supervising().items(), self._elections.items()
+        )
+        for other, listener in hearing:
+            if other != key:
+                self.network.send(self._place_of(key), self._place_of(other), listener.hear, report)
+
+    def _send(self, sender: str, receiver: str, method: str, *arguments: object) -> None:
+        self.network.send(sender, receiver, partial(self._deliver, receiver, method), arguments)
+
+    def _deliver(self, receiver: str, method: str, arguments: Sequence[object]) -> None:
         host = self.hosts.get(receiver)
         if host and not host.frozen:
-            getattr(host.agent, method)(message)
-
-    def _set_plan(self, receiver: str, plan: Plan) -> None:
-        with suppress(InputError):  # The supervisor learns of a refusal by status.
-            self._deliver(receiver, "accept", plan)
+            try:
+                getattr(host.agent, method)(*arguments)
+            except InputError:
+                if method != "accept":  # The supervisor learns of a refused plan by status.
+                    raise
 
 
 def by_tick(

@@ -33,7 +33,13 @@ class TrajectoryRunner(Runner):
             edges, keys = self.shares.share(name)
             agent.add(edges, keys, self.shares.peers(edges), self.now)
         # With no supervisor the runner uses only `settings`, `peers`, `tick`, `receive`, `hello`.
-        return self.add(cast(Agent, agent))
+        host = self.add(cast(Agent, agent))
+        host.election = None
+        return host
+
+    def _broadcast(self, name: str, output: Any, listeners: list[str]) -> None:
+        for listener in listeners if output.broadcast else ():
+            self._send(name, listener, "receive", output.broadcast)
 
     @property
     def bytes_sent(self) -> int:

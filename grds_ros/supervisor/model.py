@@ -1,7 +1,7 @@
 """The supervisor's picture of the fleet, put together from status messages."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import networkx as nx
@@ -15,6 +15,9 @@ from grds_ros.geometry.names import space_named
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.ids import MAX_NEIGHBOURS, check_id
 from grds_ros.graph.network import Network
+
+EXACT_DIAMETER = 300
+"""Nodes. The exact diameter may take a search from each of them."""
 
 
 class Membership(NamedTuple):
@@ -48,8 +51,8 @@ def _declared(status: Status) -> tuple[object, ...]:
     return status.space, status.peers, status.weights, status.prior, status.origin
 
 
-def split(statuses: Mapping[str, Status]) -> list[Membership]:
-    """Return the connected components."""
+def split(statuses: Mapping[str, Status], silent: Collection[str] = ()) -> list[Membership]:
+    """Return the connected components. A `silent` node's word alone holds up no other node."""
     graph = nx.Graph()
     graph.add_nodes_from(statuses)
     links = {(name, peer) for name, status in statuses.items() for peer in status.peers}
@@ -57,15 +60,21 @@ def split(statuses: Mapping[str, Status]) -> list[Membership]:
         (a, b) for a, b in links if (b, a) in links and statuses[a].space == statuses[b].space
     }
     graph.add_edges_from(sorted(mutual))
-    loose = {name for link in links - mutual for name in link}
+    loose = {name for a, b in links - mutual for name in ((a,) if a in silent else (a, b))}
     found = []
     for component in nx.connected_components(graph):
         members = tuple(sorted(component))
-        radius = max(nx.single_source_shortest_path_length(graph, members[0]).values())
-        found.append(
-            Membership(members, loose.isdisjoint(component), min(2 * radius, len(component) - 1))
-        )
+        hops = _hops(graph, members)
+        found.append(Membership(members, loose.isdisjoint(component), hops))
     return found
+
+
+def _hops(graph: nx.Graph, members: Sequence[str]) -> int:
+    """Return the diameter, or for a large component twice one node's reach, which is no less."""
+    if len(members) <= EXACT_DIAMETER:
+        return int(nx.diameter(graph.subgraph(members).copy(), usebounds=True))
+    reach = max(nx.single_source_shortest_path_length(graph, members[0]).values())
+    return int(min(2 * reach, len(members) - 1))
 
 
 def network_of(statuses: Sequence[Status]) -> Network:

@@ -9,25 +9,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grds_ros.agent.guards import Drops
-from grds_ros.agent.messages import MAX_EPOCH, FleetStatus, Plan, Status
+from grds_ros.agent.messages import (
+    MAX_EPOCH,
+    RIVAL_SILENCE,
+    STATUS_PERIOD,
+    FleetStatus,
+    Plan,
+    Status,
+)
 from grds_ros.errors import InputError, Refused
 from grds_ros.frontend.clock import SteadyClock
 from grds_ros.geometry.names import space_named
+from grds_ros.graph.ids import some
 from grds_ros.supervisor.model import Membership, check_status, error_bound, network_of, split
 from grds_ros.tuning.schemes import Tuning, tune
 
-PERIOD = 0.25
 MAX_MEMBERS = 10_000
 SILENCE = 10.0
 """Seconds after which a silent node is no longer a member."""
-RIVAL_SILENCE = 4.0
-RESEND = 1.0
+STALE = 4 * STATUS_PERIOD
+"""Seconds after which its last word on its links no longer outweighs that of its neighbours."""
+RESEND = STATUS_PERIOD
+"""Seconds after which a plan that a node's status does not show is sent again."""
+REPEAT_COST = 20
+"""Ticks that the statuses and the plans of a repeated schedule take."""
 PATIENCE = 30.0
 """Seconds for which a plan is sent again, before a new epoch is tried."""
 FREE_EPOCHS, MAX_BACKOFF, FORGIVE = 3, 8, 60.0
 """Exponential back-off, so that a flapping link does not make the supervisor thrash. Each epoch
 adds 1 to its nodes' count, up to the maximum, and the count falls by 1 every FORGIVE seconds.
-Past the free epochs, each unit doubles the wait before the next."""
+Each unit doubles the wait before the next epoch, which is `settle` for the last free one."""
+MOVING = "Moving robots run freely, since their weights change as they drive."
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,10 @@ class _Component:
     problem: str = ""
     epoch: int = 0
     sent_at: float = -math.inf
+    judged: int = 0
+    """The last epoch whose schedule has been seen to end,"""
+    left: float = math.inf
+    """and the error bound that it left."""
 
 
 class Supervisor:
@@ -94,6 +110,7 @@ class Supervisor:
         self._members: dict[str, _Member] = {}
         self._components: dict[Hashable, _Component] = {}
         self._changed = False
+        self._stale: set[str] = set()
         self._rival_at = -math.inf
 
     def set_policy(self, policy: Policy) -> None:
@@ -141,7 +158,9 @@ class Supervisor:
             if seconds - member.heard_at > SILENCE:
                 del self._members[name]
                 self._changed = True
-        if self._changed:
+        stale = {name for name, each in self._members.items() if seconds - each.heard_at > STALE}
+        if self._changed or stale != self._stale:
+            self._stale = stale
             self._find_components()
         active = seconds - self._rival_at > RIVAL_SILENCE
         orders = []
@@ -156,7 +175,7 @@ class Supervisor:
         self._changed = False
         statuses = {name: member.status for name, member in self._members.items()}
         known, self._components = self._components, {}
-        for membership in split(statuses):
+        for membership in split(statuses, self._stale):
             key = membership, tuple(_signature(statuses[name]) for name in membership.members)
             self._components[key] = known.get(key) or _Component(membership, self._clock.seconds)
 
@@ -168,7 +187,8 @@ class Supervisor:
         if component.epoch:
             holding = [s.epoch if s.ready or s.lockstep else 0 for s in statuses]
             if min(holding) == max(holding) >= component.epoch:
-                return []  # This epoch runs, or a later one from a supervisor out of earshot.
+                # This epoch runs, or a later one from a supervisor out of earshot.
+                return self._begin(component) if self._falls_short(component, statuses) else []
             ended = [
                 s for s in statuses if s.epoch == component.epoch and not (s.ready or s.lockstep)
             ]
@@ -177,7 +197,9 @@ class Supervisor:
             component.epoch, component.since = 0, seconds
         members = [self._members[name] for name in component.membership.members]
         backoff = max(member.backoff for member in members)
-        if seconds - component.since < self.policy.settle * 2 ** max(backoff - FREE_EPOCHS + 1, 0):
+        if seconds - component.since < self.policy.settle * 2 ** (backoff - FREE_EPOCHS + 1):
+            return []
+        if any(status.manual for status in statuses):
             return []
         if not component.problem:
             self._tune(component, statuses)
@@ -185,11 +207,37 @@ class Supervisor:
             return []
         if not all(reachable(status.address) for status in statuses):
             return []
-        last = max(max(member.status.epoch, member.last_epoch) for member in members)
-        component.epoch, component.since = last % MAX_EPOCH + 1, seconds
         for member in members:
-            member.backoff, member.last_epoch = min(backoff + 1, MAX_BACKOFF), component.epoch
+            member.backoff = min(backoff + 1, MAX_BACKOFF)
+        component.left = math.inf
+        return self._begin(component)
+
+    def _begin(self, component: _Component) -> list[Order]:
+        """Begin an epoch with the component's tuning."""
+        members = [self._members[name] for name in component.membership.members]
+        last = max(max(member.status.epoch, member.last_epoch) for member in members)
+        component.epoch, component.since = last % MAX_EPOCH + 1, self._clock.seconds
+        for member in members:
+            member.last_epoch = component.epoch
         return self._orders(component)
+
+    def _falls_short(self, component: _Component, statuses: list[Status]) -> bool:
+        """Return whether a matched schedule has ended, and is worth running again.
+
+        Very unequal weights blur the eigenvalues, so one pass may leave an error that the steady
+        pair would take far longer over. Noisy readings leave one too, but no pass shrinks it.
+        """
+        tuning = component.tuning
+        if not tuning or tuning.scheme != "matched" or self.policy.rounds is not None:
+            return False
+        length, omega = len(tuning.schedule.a), tuning.schedule.omega
+        if component.judged == component.epoch or min(s.round for s in statuses) < length:
+            return False
+        before, bound = component.left, error_bound(statuses, tuning.gap)
+        component.judged, component.left = component.epoch, bound
+        # The steady pair shrinks the error by √(ω − 1) a round. A pass also costs its start.
+        rounds = length + component.membership.hops + REPEAT_COST
+        return bound < before / 10 and bound * (omega - 1) ** (rounds / 2) > self.policy.tolerance
 
     def _tune(self, component: _Component, statuses: list[Status]) -> None:
         # After a divergence `auto` no longer takes the weights for exact, and leaves a margin.
@@ -209,12 +257,8 @@ class Supervisor:
         """Return the plans of the nodes that have not taken theirs."""
         assert component.tuning
         component.sent_at = self._clock.seconds
-        shared = (
-            component.tuning.schedule,
-            component.membership.hops,
-            self.policy.cold,
-            self.policy.rounds,
-        )
+        cold = self.policy.cold and component.left == math.inf  # A repeat keeps what was won.
+        shared = component.tuning.schedule, component.membership.hops, cold, self.policy.rounds
         return [
             Order(status.address, Plan(component.epoch, status.revision, q, *shared))
             for status, q in zip(
@@ -225,17 +269,16 @@ class Supervisor:
 
     def _report(self, active: bool) -> FleetStatus:
         """Scheme, rate and epoch are those of the largest component."""
-        components = sorted(
-            self._components.values(), key=lambda component: -len(component.membership.members)
-        )
+        components = [
+            each
+            for each in self._components.values()
+            if each.membership.complete or not self._stale.issuperset(each.membership.members)
+        ]  # The others are dead or cut off, and only wait to be forgotten.
+        components.sort(key=lambda component: -len(component.membership.members))
         tuning = components[0].tuning if components else None
         bound = max(map(self._error_bound, components), default=math.inf)
         linked = [s for component in components for s in self._statuses(component) if s.peers]
-        explanations = [
-            component.problem + ". The nodes keep their safe gain."
-            for component in components
-            if component.problem
-        ]
+        explanations = list(filter(None, map(self._explain, components)))
         if not active:
             explanations = ["Another supervisor is active: this one stands by."]
         return FleetStatus(
@@ -247,10 +290,27 @@ class Supervisor:
             rate=tuning.rate if tuning else 1.0,
             epoch=components[0].epoch if components else 0,
             lockstep=bool(linked) and all(status.lockstep for status in linked),
-            converged=bound <= self.policy.tolerance,
+            converged=bool(components) and all(map(self._has_converged, components)),
             error_bound=bound,
             explanation=" ".join(dict.fromkeys(explanations)),
         )
+
+    def _is_on_the_move(self, component: _Component) -> bool:
+        statuses = self._statuses(component)
+        return any(s.moving for s in statuses) and not all(s.lockstep for s in statuses)
+
+    def _explain(self, component: _Component) -> str:
+        if manual := [status.id for status in self._statuses(component) if status.manual]:
+            return f"q was set by hand on {some(manual)}. The nodes keep their own gains."
+        if component.problem:
+            return f"{component.problem}. The nodes keep their safe gain."
+        return MOVING if self._is_on_the_move(component) else ""
+
+    def _has_converged(self, component: _Component) -> bool:
+        """No bound holds under weights that change, so moving robots are taken at their word."""
+        if self._is_on_the_move(component):
+            return all(status.converged and status.healthy for status in self._statuses(component))
+        return self._error_bound(component) <= self.policy.tolerance
 
     def _error_bound(self, component: _Component) -> float:
         statuses = self._statuses(component)

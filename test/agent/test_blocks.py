@@ -50,6 +50,7 @@ def test_a_block_reaches_the_least_squares_answer_and_sends_only_its_separator(
     blocks = {"a": None, "b": LinearBlock(matrix, values), "c": None}
     for name, block in blocks.items():
         settings = Settings(name, line, np.zeros(1) if name == "a" else None, address=name)
+        settings.stand_in = False
         runner.add(Agent(settings, AveragingFrontEnd(line), runner.boot(), block))
     for source, target, value in ("a", "b", 1.0), ("b", "c", 1.0), ("a", "c", 2.6):
         runner.hosts[source].agent.admit(target)

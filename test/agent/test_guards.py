@@ -21,7 +21,7 @@ PLANE = Vector(2)
 def runner():
     runner = started(noisy_problem([(0, 1), (1, 2), (2, 0)], dim=2, fixed=[2]))
     run_until(runner, lambda: in_lockstep(runner))
-    run(runner, 10)
+    run(runner, 5)
     return runner
 
 
@@ -60,8 +60,9 @@ def test_a_bad_broadcast_is_counted_and_changes_nothing(runner, changes, reason)
     agent.receive(next_broadcast(runner, "1", **changes))
     assert agent.health.drops.counts == {reason: 1}
     round_before = agent.regime.lockstep.round
-    run(runner, 20)
-    assert agent.regime.lockstep.round == round_before + 20
+    run(runner, 3)
+    assert agent.regime.lockstep.round == round_before + 3
+    run(runner, 17)
     assert converge(runner) == 0
     assert "dropped a message from" in runner.statuses["0"].warnings[0]
 

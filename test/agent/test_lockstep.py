@@ -90,7 +90,7 @@ def other_networks_schedule():
 )
 def test_a_schedule_that_does_not_fit_is_noticed_before_it_does_harm(q, schedule):
     problem = noisy_problem(BARBELL, fixed=[0])
-    runner = started(problem)
+    runner = started(problem, stand_in=False)
     runner.supervisors.clear()
     run(runner, 40)
     start = distance_from_answer(problem, runner.estimates())
@@ -108,7 +108,9 @@ def test_a_schedule_that_does_not_fit_is_noticed_before_it_does_harm(q, schedule
 
 @pytest.mark.parametrize("supervised", [True, False])
 def test_the_offset_of_contradictory_readings_stands_still(supervised):
-    runner = started(noisy_problem([(0, 1), (1, 2), (2, 0)], one_way=0.5), Faults(0.2, 2))
+    runner = started(
+        noisy_problem([(0, 1), (1, 2), (2, 0)], one_way=0.5), Faults(0.2, 2), stand_in=False
+    )
     if not supervised:
         runner.supervisors.clear()
     converge(runner, tolerance=1e-9)

@@ -5,9 +5,14 @@ import numpy as np
 import pytest
 from reference_fleets import agents, converge, in_lockstep, noisy_problem, run, run_until, started
 
+from grds_ros.evaluation.trials import simulate
+from grds_ros.graph.problem import Problem
+from grds_ros.graph.readings import Reading
 from grds_ros.measurements.difference import Difference
+from grds_ros.sim.events import Event
 from grds_ros.sim.network import Faults
 from grds_ros.supervisor.supervisor import Policy
+from grds_ros.tuning.analysis.named import named_network
 
 RING = nx.cycle_graph(6).edges
 TIMEOUT_TICKS = 60
@@ -63,6 +68,7 @@ def test_a_part_without_its_anchor_goes_on_and_says_so():
 @pytest.mark.parametrize("timeout", [1.0, 3.0])
 def test_a_silent_neighbour_stalls_the_others_for_one_timeout(timeout):
     runner = settled(noisy_problem(RING), timeout=timeout)
+    run_until(runner, lambda: runner.hosts["0"].output.packet)  # It may be at rest, and quiet.
     runner.hosts["0"].frozen = True
     ticks = run_until(runner, lambda: not agents(runner)["1"].regime.lockstep)
     assert ticks == pytest.approx(timeout * 20, abs=2)
@@ -79,7 +85,7 @@ def test_a_link_that_works_one_way_is_dropped_at_both_ends_with_a_warning():
 
 
 def test_a_supervisor_killed_halfway_stalls_nobody():
-    runner = started(noisy_problem(RING))
+    runner = started(noisy_problem(RING), stand_in=False)
     runner.network.blocked |= {(runner.base(0), name) for name in "012"}
     run_until(runner, lambda: agents(runner)["4"].regime.ready)
     runner.supervisors.clear()
@@ -105,7 +111,7 @@ def test_two_supervisors_do_not_fight(in_earshot):
 
 
 def test_the_second_supervisor_takes_over():
-    runner = settled(noisy_problem(RING))
+    runner = settled(noisy_problem(RING), stand_in=False)
     runner.start_supervisor(1)
     run(runner, 50)
     del runner.supervisors[next(n for n, report in runner.reports.items() if report.active)]
@@ -159,3 +165,56 @@ def test_a_reset_node_starts_again_from_its_neighbours():
     assert "3" not in runner.estimates()
     run(runner, 30)
     assert runner.statuses["3"].readings == 0 and runner.statuses["3"].peers == ["2", "4"]
+
+
+def ticks_to_the_answer(graph, *events):
+    network, rng = named_network(graph), np.random.default_rng(0)
+    readings = [
+        Reading(*(network.nodes[i] for i in edge), [rng.normal()], 1) for edge in network.edges
+    ]
+    solution, ticks = simulate(Problem.of(readings), Policy(), Faults(), events)
+    assert solution.converged
+    return ticks - max((event.tick for event in events), default=0)
+
+
+@pytest.mark.parametrize("graph, most", [("small-world", 45), ("grid:8x8", 75)])
+def test_a_fleet_starts_quickly_and_without_its_supervisor_in_under_twice_that(graph, most):
+    ticks = ticks_to_the_answer(graph)
+    assert ticks <= most
+    assert ticks_to_the_answer(graph, Event(0, "crash-supervisor")) <= 2 * ticks
+
+
+@pytest.mark.parametrize("action, nodes", [("crash", ("1",)), ("partition", tuple("012345"))])
+def test_the_new_answer_comes_soon_after_the_timeout(action, nodes):
+    assert ticks_to_the_answer("small-world", Event(100, action, nodes)) <= TIMEOUT_TICKS + 60
+
+
+def test_one_node_stands_in_until_a_supervisor_comes():
+    runner = started(noisy_problem(nx.cycle_graph(12).edges), Faults(0.2), policy=Policy("eta"))
+    runner.supervisors.clear()
+    run_until(runner, lambda: in_lockstep(runner), 300)
+    run(runner, 40)
+    assert sum(host.stand_in is not None for host in runner.hosts.values()) == 1
+    runner.start_supervisor()
+    run(runner, 200)
+    assert not any(host.stand_in for host in runner.hosts.values())
+    assert in_lockstep(runner) and runner.reports[0].scheme == "eta"
+    assert not agents(runner)["0"].regime.plan.schedule.a
+
+
+def test_a_gain_that_is_set_by_hand_holds_until_it_is_set_back():
+    runner = settled(noisy_problem(RING))
+    agents(runner)["2"].set_gain(0.3)
+    run(runner, 400)
+    assert runner.statuses["2"].q == 0.3 and "set by hand on '2'" in runner.reports[0].explanation
+    agents(runner)["2"].set_gain(0.1)
+    run_until(runner, lambda: in_lockstep(runner), 100)
+
+
+def test_a_long_quiet_chain_stays_anchored_under_loss():
+    runner = settled(noisy_problem(nx.path_graph(15).edges, fixed=[0]))
+    runner.network.faults.loss = 0.3
+    for _ in range(600):
+        runner.step()
+        assert all(agent.anchored for agent in agents(runner).values())
+    assert runner.reports[0].epoch == 1 and in_lockstep(runner)

@@ -114,7 +114,9 @@ def test_a_file_without_sees_is_valid_but_gives_no_prediction(check, tmp_path, c
 def test_robots_send_their_odometry_too(check):
     text = "state: se2\nnodes: {a: {anchor: [0, 0, 0]}, b: {sees: a, odometry_topic: '%s'}}"
     fixed, moving = (check(text % topic)["traffic"] for topic in ("", "odom"))
-    assert moving["b"]["broadcast_bytes"] - fixed["b"]["broadcast_bytes"] > 10 * 4 * 8
+    # Ten rows of four numbers go out on every third tick.
+    assert moving["b"]["broadcast_bytes"] - fixed["b"]["broadcast_bytes"] > 10 * 4 * 8 / 3
+    assert moving["b"]["sent_at_rest"] > 10 * fixed["b"]["sent_at_rest"]
     assert moving["a"]["received"] > fixed["a"]["received"]
     assert moving["a"]["sent"] == fixed["a"]["sent"]
 

@@ -37,8 +37,15 @@ def test_exact_detections_give_the_truth_whichever_way_cameras_face(space, kind,
     assert trial.errors()[:, 0].max() < 1e-5
 
 
-def test_the_views_of_cameras_come_to_rest():
-    trial = Cameras(SE2(), 1, count=6, outliers=0.2, anchors=2).run(100)
+@pytest.mark.parametrize("supervised, ticks", [(False, 100), (True, 250)])
+def test_the_views_of_cameras_come_to_rest(supervised, ticks):
+    """An epoch freezes the robust weights, so a supervised fleet takes a few to settle them."""
+    trial = Cameras(SE2(), 1, count=6, outliers=0.2, anchors=2)
+    if not supervised:
+        trial.supervisors.clear()
+        for agent in agents_of(trial).values():
+            agent.settings.stand_in = False
+    trial.run(ticks)
     agents = agents_of(trial).values()
     before = [agent.front_end.view(trial.time, agent.estimate, {}) for agent in agents]
     trial.run(20)

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+from functools import partial
 from importlib.util import find_spec
 
 import pytest
@@ -14,8 +15,8 @@ from observer import observing
 from grds_ros.bootstrap.share import share_folder
 from grds_ros.config.fleet import read_fleet
 from grds_ros.config.nodes import fleet_nodes
-from grds_ros.evaluation.forecast import forecast_traffic
 from grds_ros.evaluation.links import expected_links
+from grds_ros.evaluation.traffic import forecast_traffic
 from grds_ros.io.saved_state import read_state
 from grds_ros.sim.fleet_problem import fleet_problem
 
@@ -114,7 +115,8 @@ def test_a_deployed_fleet_converges_within_its_bandwidth_restarts_and_stops(site
     supervisor = site.start("supervisor", "base")
     with site.observed() as fleet:
         fleet.until("start", lambda: fleet.is_settled(IDS))
-        predicted = forecast_traffic(site.fleet, expected_links(site.fleet))["robot1"].sent
+        predicted = forecast_traffic(site.fleet, expected_links(site.fleet))["robot1"].sent_at_rest
+        fleet.until("rest", partial(is_at_rest, fleet, {}))
         print(f"predicted for robot1: {predicted} B/s")
         sent = bytes_a_second(site.machines["robot1"], fleet, "robot1")
         assert sent == pytest.approx(predicted, rel=0.1)
@@ -134,6 +136,12 @@ def test_a_deployed_fleet_converges_within_its_bandwidth_restarts_and_stops(site
     assert "Traceback" not in site.network.logs()
     saved = read_state(site.network.folder / "robot2.json", "robot2", site.fleet.space)
     assert saved.estimate == pytest.approx(estimate, abs=1e-5)
+
+
+def is_at_rest(fleet, seen):
+    """Rounds pause once no node moves."""
+    status = fleet.watcher.statuses["robot1"]
+    return status.sequence - seen.setdefault((status.epoch, status.round), status.sequence) > 20
 
 
 def bytes_a_second(machine, fleet, host):

@@ -15,9 +15,10 @@ from std_srvs.srv import Trigger
 
 from grds_ros.config.parameters import EPOCH, ESTIMATOR
 from grds_ros.errors import InputError
-from grds_ros.msg import Broadcast, Estimate
+from grds_ros.msg import Estimate, Packet
 from grds_ros.ros.estimator import peer_topics
 from grds_ros.ros.process.session import ros_session
+from grds_ros.ros.transient import retire
 
 
 def test_one_way_readings_of_either_reliability_reach_the_answer_with_no_supervisor(bench):
@@ -32,7 +33,7 @@ def test_one_way_readings_of_either_reliability_reach_the_answer_with_no_supervi
     assert bench.diagnostics["b"].items() >= expected.items()
     assert list(bench.estimates["c"].covariance) == pytest.approx([2, 0, 0, 2])
     for node, neighbours in (b, {"a", "c"}), (c, {"b"}):
-        topics = [s.topic_name for s in node.subscriptions if s.msg_type is Broadcast]
+        topics = [s.topic_name for s in node.subscriptions if s.msg_type is Packet]
         assert set(topics) == {f"/grds/nodes/{name}/broadcast" for name in neighbours}
 
 
@@ -110,8 +111,8 @@ def test_a_subscription_that_brings_nothing_is_made_anew(bench, monkeypatch):
     monkeypatch.setattr(peer_topics, "RENEW", 1.0)
     b = bench.estimator("b")
     bench.sensor("b", "a", [-2])
-    bench.until(lambda: any(s.msg_type is Broadcast for s in b.subscriptions))
-    b.destroy_subscription(next(s for s in b.subscriptions if s.msg_type is Broadcast))
+    bench.until(lambda: any(s.msg_type is Packet for s in b.subscriptions))
+    retire(b, next(s for s in b.subscriptions if s.msg_type is Packet))
     bench.estimator("a", anchor=0)
     bench.until_estimate("b", 2)
 
@@ -187,3 +188,27 @@ def test_the_estimator_loads_none_of_the_heavy_libraries():
     code = "import sys, grds_ros.ros.nodes.estimator; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in loaded and not {"scipy", "networkx", "matplotlib"} & set(loaded)
+
+
+OLD_RELEASE = """
+from rclpy.node import Node
+from std_msgs.msg import String
+from grds_ros.ros.process.session import ros_session
+with ros_session() as session:
+    session.add(Node, "old").create_publisher(String, "/grds/nodes/old/broadcast", 1)
+    session.spin()
+"""
+
+
+def test_a_neighbour_of_another_release_is_named(bench):
+    bench.estimator("a", anchor=[0.0])
+    bench.sensor("a", "old", [1])
+    bench.sensor("a", "new", [1])
+    with subprocess.Popen([sys.executable, "-c", OLD_RELEASE]) as process:
+        try:
+            bench.until_warned("a", "'old': it runs another release")
+        finally:
+            process.kill()
+    publisher = bench.node.create_publisher(Packet, "/grds/nodes/new/broadcast", 1)
+    bench.node.create_timer(0.02, lambda: publisher.publish(Packet(data=[200, 0, 0])))
+    bench.until_warned("a", "'new': it runs another release")

@@ -12,8 +12,7 @@ from rclpy.node import Node
 
 from grds_ros.cli.main import main
 from grds_ros.config.fleet import read_fleet
-from grds_ros.config.nodes import fleet_nodes
-from grds_ros.errors import InputError
+from grds_ros.config.nodes import launched_nodes
 from grds_ros.ros.transient import retire, transient_publisher
 
 FLEET = """
@@ -57,14 +56,12 @@ def test_a_wrong_choice_of_node_is_refused(tmp_path, capsys, arguments, cause):
     assert cause in capsys.readouterr().err
 
 
-def test_a_file_with_no_truth_gets_no_simulation_and_is_not_asked_for_any(bench, tmp_path, capsys):
+def test_a_file_with_no_truth_gets_no_simulation_and_is_not_asked_for_any(tmp_path, capsys):
     file = tmp_path / "fleet.yaml"
     file.write_text(ROBOT % "" + "  r2: {odometry_topic: odom}\n")
-    specs = fleet_nodes(read_fleet(file), sensors=True)
+    specs = launched_nodes(read_fleet(file), supervisor=True, sensors=True)
     assert {spec.executable for spec in specs} == {"estimator", "supervisor"}
     assert not any("use_sim_time" in spec.parameters for spec in specs)
-    with pytest.raises(InputError, match="truth"):
-        bench.start("driver", "/grds", fleet_file=str(file))
     assert main(["check", str(file)]) == 0
     assert "truth" not in "".join(capsys.readouterr()).replace(str(file), "")
 

@@ -23,7 +23,7 @@ def topics(entities):
 
 @pytest.mark.parametrize("state, value", [("scalar", [1]), ("se2", [1, 0, 0])])
 def test_nodes_use_what_the_page_lists(bench, state, value):
-    node = bench.estimator("a", state=state)
+    node = bench.estimator("a", state=state, stand_in=False)
     bench.estimator("b", state=state)
     bench.sensor("a", "b", value)
     supervisor = bench.start("supervisor", "/grds")

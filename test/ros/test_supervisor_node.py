@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from grds_ros.msg import Estimate, FleetStatus
+from grds_ros.ros.wire import best_effort
 
 KITE = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)]
 
@@ -79,3 +80,29 @@ def test_q_shows_the_safe_gain_again_when_the_epoch_ends(bench):
     assert bench.set("/n0/estimator", q=0.3).successful
     bench.until(lambda: not bench.estimates["n1"].lockstep)
     assert [bench.get(f"/n{i}/estimator", "q") for i in (0, 1)] == [0.3, 0.1]
+
+
+def test_an_estimator_stands_in_until_a_supervisor_comes(bench):
+    reports = []
+    bench.node.create_subscription(FleetStatus, "/grds/status", reports.append, best_effort(10))
+    for name, seen in "ab", "bc", "ca":
+        bench.estimator(name)
+        bench.sensor(name, seen, [1])
+    bench.until(lambda: any(report.lockstep and report.converged for report in reports))
+
+    def stand_ins():
+        return [name for name in bench.node.get_node_names() if name.startswith("stand_in")]
+
+    assert len(stand_ins()) == 1 and reports[-1].scheme == "matched"
+    bench.start("supervisor", "/grds", scheme="eta")
+    bench.until(lambda: not stand_ins() and reports[-1].scheme == "eta" and reports[-1].lockstep)
+    bench.until(lambda: not bench.get("/a/estimator", "schedule_a"))
+
+
+def test_a_gain_that_is_set_by_hand_is_not_overridden(bench):
+    reports = start_fleet(bench, [(0, 1), (1, 2), (2, 0)], scheme="eta", settle=0.1)
+    bench.until(lambda: reports and reports[-1].lockstep and reports[-1].nodes == 3)
+    assert bench.set("/n0/estimator", q=0.3).successful
+    bench.until(lambda: "set by hand on 'n0'" in reports[-1].explanation)
+    bench.session.spin(1.5)
+    assert bench.get("/n0/estimator", "q") == 0.3 and bench.diagnostics["n0"]["q"] == "0.3"

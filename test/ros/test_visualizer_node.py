@@ -10,9 +10,15 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
+from grds_ros.agent import packets
+from grds_ros.agent.agent import Agent
+from grds_ros.agent.settings import Settings
 from grds_ros.bootstrap.share import share_folder
 from grds_ros.config.fleet import read_fleet
-from grds_ros.msg import Broadcast, Estimate, Status
+from grds_ros.frontend.averaging import AveragingFrontEnd
+from grds_ros.geometry.names import SPACE
+from grds_ros.msg import Estimate, Packet
+from grds_ros.msg import NodeStatus as Status
 from grds_ros.ros.markers import Markers
 from grds_ros.viz.shapes import RESIDUALS
 from grds_ros.viz.snapshot import Shown, Snapshot
@@ -89,6 +95,12 @@ def write_fleet(tmp_path):
 def repeat(bench, topic, *messages):
     publisher = bench.node.create_publisher(type(messages[0]), topic, 100)
     return bench.node.create_timer(0.1, lambda: [publisher.publish(each) for each in messages])
+
+
+def packet(name, **fields):
+    blank = Agent(Settings(name, SPACE), AveragingFrontEnd(SPACE)).tick(0.0).broadcast
+    whole = packets.Packet(blank._replace(frame=1, **fields), False, [])
+    return Packet(data=packets.pack(whole, None, 0, SPACE.dim))
 
 
 def status(name, space, address=None, **fields):
@@ -196,8 +208,8 @@ def test_bad_messages_change_nothing(bench, write_fleet):
         *(status(f"n{k}", "se3", address) for k, address in enumerate(addresses)),
     )
     repeat(bench, "/b/estimate", Estimate(id="b", value=pose, covariance=spread))
-    repeat(bench, "/grds/nodes/b/broadcast", Broadcast(id="b", space="se3", frame=1, measured=9))
-    repeat(bench, "/grds/nodes/a/broadcast", Broadcast(id="a", space="se3", frame=1))
+    repeat(bench, "/grds/nodes/b/broadcast", packet("b", measured=9))
+    repeat(bench, "/grds/nodes/a/broadcast", packet("a"))
     good = repeat(bench, "/a/estimate", Estimate(id="a", value=pose, covariance=spread))
     bench.until(lambda: viewer.layer("links"))
     good.cancel()

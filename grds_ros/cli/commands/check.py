@@ -7,14 +7,9 @@ from grds_ros.cli.main import warn
 from grds_ros.cli.table import table
 from grds_ros.config.fleet import read_fleet
 from grds_ros.errors import InputError
-from grds_ros.evaluation.forecast import (
-    REDUCTION,
-    ComponentForecast,
-    Traffic,
-    forecast_components,
-    forecast_traffic,
-)
+from grds_ros.evaluation.forecast import REDUCTION, ComponentForecast, forecast_components
 from grds_ros.evaluation.links import expected_links, mistakes
+from grds_ros.evaluation.traffic import Traffic, forecast_traffic
 from grds_ros.io.text import printable
 
 
@@ -61,14 +56,26 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _traffic(traffic: dict[str, Traffic]) -> str:
-    rows = [("node", "neighbours", "broadcast, bytes", "sends, kB/s", "receives, kB/s")]
-    for name, (neighbours, size, sent, received) in traffic.items():
-        flows = f"{sent / 1e3:.1f}", f"{received / 1e3:.1f}"
-        rows.append((printable(name), str(neighbours), str(size), *flows))
-    total = sum(each.sent for each in traffic.values())
+    rows = [
+        [
+            "node",
+            "neighbours",
+            "message, bytes",
+            "sends, kB/s",
+            "at rest",
+            "receives, kB/s",
+            "at rest",
+        ]
+    ]
+    for name, each in traffic.items():
+        flows = each.sent, each.sent_at_rest, each.received, each.received_at_rest
+        sizes = str(each.neighbours), str(each.broadcast_bytes)
+        rows.append([printable(name), *sizes, *(f"{flow / 1e3:.1f}" for flow in flows)])
+    busy = 8e-6 * sum(each.sent for each in traffic.values())
+    quiet = 8e-6 * sum(each.sent_at_rest for each in traffic.values())
     return (
-        f"{table(rows, '<>>>>')}\n\n"
-        f"The fleet sends {8 * total / 1e6:.2f} Mbit/s in all, besides DDS discovery."
+        f"{table(rows, '<>>>>>>')}\n\n"
+        f"The fleet sends {busy:.2f} Mbit/s in all, and {quiet:.2f} at rest, besides DDS discovery."
     )
 
 

@@ -1,6 +1,7 @@
 """The topics between an estimator and its neighbours."""
 
 import time
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
@@ -8,11 +9,13 @@ from std_msgs.msg import String
 
 from grds_ros.agent.agent import Agent, Output
 from grds_ros.config.names import node_status_topic, peer_topic
-from grds_ros.msg import Broadcast, Status
+from grds_ros.errors import Refused
+from grds_ros.msg import NodeStatus, Packet
 from grds_ros.ros.estimator.reporter import Reporter
 from grds_ros.ros.transient import retire, transient_publisher, transient_subscription
-from grds_ros.ros.wire import Reused, best_effort, from_ros, to_ros
+from grds_ros.ros.wire import best_effort, packet_bytes, packet_data, to_ros
 
+PACKET = "grds_ros/msg/Packet"
 RENEW = 20.0
 """Seconds after which the topics of a peer that is still not linked are made anew, so that no
 link depends on one attempt at discovery."""
@@ -31,13 +34,12 @@ class PeerTopics:
         self._id = agent.settings.id
         self._subscriptions: dict[str, Any] = {}
         self._hellos: dict[str, Any] = {}
-        self._broadcast = Reused(Broadcast)
         self._has_namesake = False
         self._unlinked_since: dict[str, float] = {}
         self._broadcasts = reporter.publisher(
-            Broadcast, peer_topic(fleet, self._id, "broadcast"), best_effort(1)
+            Packet, peer_topic(fleet, self._id, "broadcast"), best_effort(1)
         )
-        self._statuses = node.create_publisher(Status, node_status_topic(fleet), best_effort(1))
+        self._statuses = node.create_publisher(NodeStatus, node_status_topic(fleet), best_effort(1))
         node.create_subscription(
             String,
             peer_topic(fleet, self._id, "hello"),
@@ -47,13 +49,15 @@ class PeerTopics:
 
     def send(self, output: Output) -> None:
         """Publish a tick's messages, and follow the agent's peers."""
-        if output.broadcast:
-            self._broadcasts.publish(self._broadcast.holding(output.broadcast._asdict()))
+        if output.broadcast and output.packet:
+            self._broadcasts.publish(packet_bytes(output.packet))
         if output.status:
             self._statuses.publish(to_ros(output.status))
             # A second publisher may be only this node's last life, so listen before warning.
             self._has_namesake = self._node.count_publishers(self._broadcasts.topic_name) > 1
             self._renew_unlinked()
+            if self._broadcasts.get_subscription_count() > len(self._agent.peers.alive):
+                self._agent.transmitter.start_over()  # The visualiser acknowledges nothing.
         listening = self._agent.peers.listening() + [self._id] * self._has_namesake
         for entities in self._subscriptions, self._hellos:
             for peer in entities.keys() - listening:
@@ -62,10 +66,11 @@ class PeerTopics:
             if peer not in self._subscriptions:
                 self._subscriptions[peer] = transient_subscription(
                     self._node,
-                    Broadcast,
+                    Packet,
                     peer_topic(self._fleet, peer, "broadcast"),
-                    self._hear,
+                    partial(self._hear, peer),
                     best_effort(2),
+                    raw=True,
                 )
         for peer in output.calls:
             if peer not in self._hellos:
@@ -82,6 +87,7 @@ class PeerTopics:
             if not peers.hears_us(peer)
         }
         for peer, since in self._unlinked_since.items():
+            self._check_release(peer)
             if now - since > RENEW:
                 self._unlinked_since[peer] = now
                 if peer in self._hellos:
@@ -89,5 +95,12 @@ class PeerTopics:
                 if peer in self._subscriptions and peer not in peers.alive:
                     retire(self._node, self._subscriptions.pop(peer))
 
-    def _hear(self, message: Broadcast) -> None:
-        self._agent.receive(from_ros(message))
+    def _check_release(self, peer: str) -> None:
+        """DDS keeps topics of different types apart in silence."""
+        topic = peer_topic(self._fleet, peer, "broadcast")
+        if any(i.topic_type != PACKET for i in self._node.get_publishers_info_by_topic(topic)):
+            refusal = Refused("other release", "it runs another release of grds_ros")
+            self._agent.drop(refusal, repr(peer[:40]))
+
+    def _hear(self, peer: str, serialized: bytes) -> None:
+        self._agent.receive_packet(peer, packet_data(serialized))

@@ -18,6 +18,7 @@ from grds_ros.ros.declared import declare, on_change, parse
 from grds_ros.ros.estimator.inputs import SensorTopic
 from grds_ros.ros.estimator.peer_topics import PeerTopics
 from grds_ros.ros.estimator.reporter import Reporter
+from grds_ros.ros.estimator.stand_in import StandIn
 from grds_ros.ros.process.spin import spin
 from grds_ros.ros.transient import retire
 from grds_ros.ros.wire import Reused
@@ -46,6 +47,7 @@ class EstimatorNode(Node):
 
             self._outputs = outputs.Outputs(self._reporter, estimator)
         self._peers = PeerTopics(self, self.agent, values["fleet"], self._reporter)
+        self._stand_in = StandIn(self, self.agent, values["fleet"])
         self._estimates = self._reporter.publisher(Estimate, "estimate", 10)
         self._estimate = Reused(Estimate)
         self._estimate.message.header.frame_id = values["map_frame"]
@@ -57,6 +59,8 @@ class EstimatorNode(Node):
     def destroy_node(self) -> None:
         if hasattr(self, "estimator"):  # A node with a bad parameter is destroyed half made.
             self.estimator.persistence.save()
+        if hasattr(self, "_stand_in"):
+            self._stand_in.close()
         super().destroy_node()
 
     def _tick(self) -> None:
@@ -68,6 +72,7 @@ class EstimatorNode(Node):
                 topic.refresh()
         self._peers.send(output)
         self._publish(now)
+        self._stand_in.tick(now.nanoseconds * 1e-9)
         if self._shows_planned_gain and not self.agent.regime.plan:
             self._show_own_gain()
 

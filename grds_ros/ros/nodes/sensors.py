@@ -7,7 +7,6 @@ from rclpy.node import Node
 
 from grds_ros.config.fleet import read_fleet
 from grds_ros.config.parameters import FLEET_FILE
-from grds_ros.errors import InputError
 from grds_ros.ros.declared import declare
 from grds_ros.ros.process.spin import spin
 from grds_ros.ros.trials.sensor_topics import SensorTopics
@@ -20,8 +19,6 @@ class Sensors(Node):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("sensors", **node_options)
         fleet = read_fleet(declare(self, FLEET_FILE)["fleet_file"])
-        if not fleet.has_truth:
-            raise InputError(f"{fleet.path}: no node has `truth`, so this fleet is not simulated")
         samples = fleet.simulation["samples"]
         stamped = ((sweep, self.get_clock().now().to_msg()) for sweep in sweeps(fleet))
         self._sweeps = itertools.cycle(itertools.islice(stamped, samples)) if samples else stamped

@@ -8,7 +8,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from grds_ros import msg
-from grds_ros.agent.messages import FleetStatus
+from grds_ros.agent.election import stand_in_boot
+from grds_ros.agent.messages import SUPERVISOR_PERIOD, FleetStatus
 from grds_ros.config.names import fleet_status_topic, node_status_topic
 from grds_ros.config.parameters import SUPERVISOR
 from grds_ros.ros.declared import declare, on_change, parse
@@ -16,7 +17,7 @@ from grds_ros.ros.plans import to_parameters
 from grds_ros.ros.process.spin import spin
 from grds_ros.ros.transient import retire
 from grds_ros.ros.wire import best_effort, from_ros, to_ros
-from grds_ros.supervisor.supervisor import PERIOD, Order, Policy, Supervisor
+from grds_ros.supervisor.supervisor import MOVING, Order, Policy, Supervisor
 
 STATUS_QUEUE = 2000
 NEWEST_REQUEST = QoSProfile(depth=1)
@@ -29,7 +30,7 @@ class SupervisorNode(Node):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("supervisor", **node_options)
         self._values = declare(self, SUPERVISOR)
-        self.supervisor = Supervisor(Policy.of(self._values))
+        self.supervisor = Supervisor(Policy.of(self._values), stand_in_boot(self.get_name()))
         self._setters: dict[str, Any] = {}
         self._calls: dict[str, Any] = {}
         self._epoch, self._explanation, self._dropped = 0, "", 0
@@ -39,12 +40,12 @@ class SupervisorNode(Node):
             msg.FleetStatus, topic, lambda m: self.supervisor.hear(from_ros(m)), best_effort(10)
         )
         self.create_subscription(
-            msg.Status,
+            msg.NodeStatus,
             node_status_topic(self._values["fleet"]),
             lambda status: self.supervisor.receive(from_ros(status)),
             best_effort(STATUS_QUEUE),
         )
-        self.create_timer(PERIOD, self._tick)
+        self.create_timer(SUPERVISOR_PERIOD, self._tick)
         on_change(self, self._change)
 
     def _tick(self) -> None:
@@ -91,7 +92,10 @@ class SupervisorNode(Node):
         if status.epoch and status.epoch != self._epoch:
             log.info(f"epoch {status.epoch}: {status.scheme}, rate {status.rate:.4f}")
         if status.explanation and status.explanation != self._explanation:
-            log.warning(status.explanation)
+            if status.explanation == MOVING:
+                log.info(MOVING)
+            else:
+                log.warning(status.explanation)
         if drops.counts.total() > self._dropped:
             log.warning("; ".join(drops.since(0.0)), throttle_duration_sec=10)
         self._epoch, self._explanation = status.epoch, status.explanation

@@ -16,6 +16,8 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from grds_ros import msg
+from grds_ros.agent.messages import Broadcast
+from grds_ros.agent.packets import unpack
 from grds_ros.config import names
 from grds_ros.config.fleet import read_fleet
 from grds_ros.config.parameters import FLEET_FILE
@@ -52,12 +54,13 @@ class Visualizer(Node):
         self._markers = Markers(self._frame)
         self._steady = SteadyClock(longest_step=SILENCE / 3)
         self._followed: dict[tuple[str, str], list[Any]] = {}
+        self._broadcasts: dict[str, Broadcast] = {}
         self._centre: list[float] = []
         self._rest_until = 0.0
         self._pictures = self.create_publisher(MarkerArray, MARKERS_TOPIC, _LATCHED)
         self._transforms = self.create_publisher(TFMessage, "/tf_static", _LATCHED)
         self._listen(
-            msg.Status,
+            msg.NodeStatus,
             names.node_status_topic(fleet.name),
             lambda status: self._tracker.hear_status(from_ros(status)),
             depth=2 * MAX_NODES,
@@ -100,6 +103,7 @@ class Visualizer(Node):
 
     def _follow(self, alive: set[tuple[str, str]]) -> None:
         for node in self._followed.keys() - alive:
+            self._broadcasts.pop(node[0], None)
             for subscription in self._followed.pop(node):
                 retire(self, subscription)
         for name, address in alive - self._followed.keys():
@@ -115,9 +119,9 @@ class Visualizer(Node):
         topics: list[tuple[type, str, Callable[..., None]]] = [
             (msg.Estimate, names.resolve(namespace, "estimate"), self._hear_estimate),
             (
-                msg.Broadcast,
+                msg.Packet,
                 names.peer_topic(self._fleet.name, name, "broadcast"),
-                lambda broadcast: self._tracker.hear_broadcast(from_ros(broadcast)),
+                lambda packet: self._hear_packet(name, bytes(packet.data)),
             ),
         ]
         if isinstance(space, PoseSpace):
@@ -134,6 +138,11 @@ class Visualizer(Node):
                 self.get_logger().warning(warning, throttle_duration_sec=10)
 
         return transient_subscription(self, kind, topic, guarded, best_effort(depth))
+
+    def _hear_packet(self, name: str, data: bytes) -> None:
+        if packet := unpack(data, self._broadcasts.get(name)):
+            self._broadcasts[name] = packet.broadcast
+            self._tracker.hear_broadcast(packet.broadcast)
 
     def _hear_estimate(self, estimate: msg.Estimate) -> None:
         self._tracker.hear_estimate(

@@ -19,7 +19,7 @@ from grds_ros.config.parameters import ESTIMATOR
 from grds_ros.errors import InputError
 from grds_ros.geometry.names import PLANE
 from grds_ros.io.mrclam import Recording
-from grds_ros.msg import Broadcast, RangeBearing
+from grds_ros.msg import Packet, RangeBearing
 from grds_ros.ros.process.session import Session, ros_session
 from grds_ros.ros.wire import best_effort, fill
 from grds_ros.sensors.base import numbers_of, seconds_of
@@ -57,7 +57,7 @@ class Player(Node):
                 PoseWithCovarianceStamped, f"/{name}/pose", partial(self._keep, robot), 100
             )
             self.create_subscription(
-                Broadcast,
+                Packet,
                 peer_topic(str(ESTIMATOR["fleet"].default), str(robot), "broadcast"),
                 partial(self._note_tick, robot),
                 best_effort(10),

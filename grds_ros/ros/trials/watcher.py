@@ -20,7 +20,7 @@ class Watcher(Node):
         self.statuses: dict[str, Status] = {}
         self.report: FleetStatus | None = None
         self.create_subscription(
-            msg.Status, node_status_topic(fleet), self._hear_node, best_effort(2000)
+            msg.NodeStatus, node_status_topic(fleet), self._hear_node, best_effort(2000)
         )
         self.create_subscription(
             msg.FleetStatus, fleet_status_topic(fleet), self._hear_supervisor, best_effort(10)
@@ -35,7 +35,7 @@ class Watcher(Node):
             return not any(status.epoch for status in statuses.values())
         return self.report.nodes <= len(statuses)
 
-    def _hear_node(self, status: msg.Status) -> None:
+    def _hear_node(self, status: msg.NodeStatus) -> None:
         self.statuses[status.id] = from_ros(status)
 
     def _hear_supervisor(self, report: msg.FleetStatus) -> None:

@@ -117,8 +117,6 @@ def scene_of(fleet: Fleet) -> Scene:
             devices[name] = _device(member, _radii(fleet.simulation["wheel_error"], rng))
         except InputError as error:
             raise InputError(f"{fleet.path}: node {name!r}: {error}") from None
-    if not fleet.has_truth:
-        raise InputError(f"{fleet.path}: no node has `truth`, so this fleet is not simulated")
     robots = {name: each for name, each in devices.items() if isinstance(each, Robot)}
     _check_apart(fleet, robots)
     return Scene(fleet, space, devices, robots)

@@ -1,5 +1,6 @@
 # What an estimator tells the supervisor and `grds status`, twice a second.
 # It holds no estimate and no reading's value. Internal to the protocol.
+# A release that changes its fields must rename it, or nodes of the last one could not read it.
 
 string id
 string address       # The node's full ROS name.
@@ -28,3 +29,5 @@ uint64 dropped
 string[] warnings    # The causes of ill health come first.
 bool healthy         # Its estimate can be trusted within its covariance.
 string[] notes       # What also happens in a sound fleet.
+bool moving          # It has odometry, so its weights change as it drives.
+bool manual          # A user has set its gain, so it takes no plan.

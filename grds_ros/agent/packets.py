@@ -1,0 +1,198 @@
+"""A broadcast as bytes, holding only the fields that a neighbour may still lack.
+
+A packet names a *base*: a sequence number that all neighbours have acknowledged. It holds every
+field that has changed since, so it completes any broadcast from the base on, however many packets
+were lost in between. With a base of 0 it holds all fields. The layout, little-endian, is:
+
+- `_HEADER`, with the numbers that move on every tick and ride along on whatever is sent;
+- each field whose bit is set, in the order of `Broadcast`;
+- for each of `peers`, the low 16 bits of the last sequence number that was heard from it.
+"""
+
+import struct
+from collections.abc import Callable, Sequence, Set
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grds_ros.agent.messages import Broadcast
+from grds_ros.errors import Refused
+from grds_ros.geometry.checks import Floats
+from grds_ros.geometry.spaces import MAX_DIMENSION
+
+VERSION = 1
+"""Raise it with any change to the layout or to `Broadcast`."""
+
+_HEADER = struct.Struct("<B?IQHIIHf")
+"""Version, wants a reply, low bits of boot, sequence, sequence − base (0: whole), the fields' bits,
+heartbeat, anchor_hops, frame_age."""
+
+MAX_AGE = 2**16 - 1
+_INDEX = {name: index for index, name in enumerate(Broadcast._fields)}
+RIDERS = tuple(_INDEX[name] for name in ("sequence", "heartbeat", "anchor_hops", "frame_age"))
+FIELDS = tuple(index for index in _INDEX.values() if index not in RIDERS)
+_ALL = sum(1 << index for index in FIELDS)
+_DOUBLE = struct.Struct("<d")
+
+
+class Packet(NamedTuple):
+    """A packet that has been read."""
+
+    broadcast: Broadcast
+    wants_reply: bool
+    acknowledged: Sequence[int]
+    """The low 16 bits, for each of the broadcast's peers."""
+
+
+def pack(packet: Packet, fields: Set[int] | None, base: int, dim: int) -> bytes:
+    """Return a packet with the fields at some indices, or with all. Matrices are dim by dim."""
+    message = packet.broadcast
+    chosen = FIELDS if fields is None else sorted(fields)
+    header = _HEADER.pack(
+        VERSION,
+        packet.wants_reply,
+        message.boot & 0xFFFFFFFF,
+        message.sequence,
+        0 if fields is None else message.sequence - base,
+        sum(1 << index for index in chosen),
+        message.heartbeat,
+        message.anchor_hops,
+        message.frame_age,
+    )
+    body = b"".join([_CODECS[index][0](message[index], dim) for index in chosen])
+    return header + body + struct.pack(f"<{len(packet.acknowledged)}H", *packet.acknowledged)
+
+
+def is_from(data: bytes, boot: int) -> bool:
+    """Return whether a packet was sent by the node of this boot number."""
+    return data[2:6] == struct.pack("<I", boot & 0xFFFFFFFF)
+
+
+def unpack(data: bytes, held: Broadcast | None) -> Packet | None:
+    """Complete the sender's last broadcast, or return None if that is older than the base.
+
+    Raise Refused for bytes that are no packet. The numbers are still to be checked.
+    """
+    if data and data[0] != VERSION:
+        raise Refused("other release", "it runs another release of grds_ros")
+    try:
+        _, wants_reply, _, sequence, age, bits, *riding = _HEADER.unpack_from(data)
+        if not age and bits == _ALL:
+            values: list[Any] = [None] * len(Broadcast._fields)
+        elif held and is_from(data, held.boot) and held.sequence >= sequence - age:
+            values = list(held)
+        else:
+            return None
+        for index, value in zip(RIDERS, (sequence, *riding), strict=True):
+            values[index] = value
+        at = _HEADER.size
+        for index in FIELDS:
+            if bits >> index & 1:
+                values[index], at = _CODECS[index][1](data, at)
+        acknowledged = struct.unpack(f"<{(len(data) - at) // 2}H", data[at:])
+    except (struct.error, IndexError, ValueError, OverflowError):
+        raise Refused("wrong length", "its packet is damaged") from None
+    return Packet(Broadcast._make(values), wants_reply, acknowledged)
+
+
+def _pack_count(number: int, _dim: int = 0) -> bytes:
+    """LEB128: seven bits a byte, the lowest first."""
+    out = bytearray()
+    while number > 127:
+        out.append(number & 127 | 128)
+        number >>= 7
+    out.append(number)
+    return bytes(out)
+
+
+def _read_count(data: bytes, at: int) -> tuple[int, int]:
+    number = 0
+    for shift in range(0, 64, 7):
+        number, at = number | (data[at] & 127) << shift, at + 1
+        if data[at - 1] < 128:
+            return number, at
+    raise ValueError
+
+
+def _pack_text(text: str, _dim: int = 0) -> bytes:
+    encoded = text.encode()
+    return _pack_count(len(encoded)) + encoded
+
+
+def _read_text(data: bytes, at: int) -> tuple[str, int]:
+    length, at = _read_count(data, at)
+    if at + length > len(data):
+        raise ValueError
+    return data[at : at + length].decode(), at + length
+
+
+def _pack_texts(texts: Sequence[str], _dim: int) -> bytes:
+    return _pack_count(len(texts)) + b"".join(map(_pack_text, texts))
+
+
+def _read_texts(data: bytes, at: int) -> tuple[list[str], int]:
+    (count, at), texts = _read_count(data, at), []
+    for _ in range(count):
+        text, at = _read_text(data, at)
+        texts.append(text)
+    return texts, at
+
+
+def _pack_numbers(numbers: Floats, _dim: int = 0, kind: str = "d") -> bytes:
+    return _pack_count(len(numbers)) + struct.pack(f"<{len(numbers)}{kind}", *numbers)
+
+
+def _read_numbers(data: bytes, at: int, kind: str = "d") -> tuple[list[float], int]:
+    count, at = _read_count(data, at)
+    numbers = struct.unpack_from(f"<{count}{kind}", data, at)
+    return list(numbers), at + count * struct.calcsize(kind)
+
+
+def _pack_matrices(numbers: Floats, dim: int) -> bytes:
+    """Symmetric ones travel as their upper triangles. Both ends must hold the very same bits, so
+    any others go whole, as matrices of side 1.
+    """
+    upper, mirrored = _triangles(dim, len(numbers) // dim**2)
+    kept = [numbers[index] for index in upper]
+    if [kept[index] for index in mirrored] != list(numbers):
+        dim, kept = 1, list(numbers)
+    return bytes([dim]) + _pack_numbers(kept)
+
+
+def _read_matrices(data: bytes, at: int) -> tuple[list[float], int]:
+    dim, (kept, at) = data[at], _read_numbers(data, at + 1)
+    if dim == 1:
+        return kept, at
+    if not 1 < dim <= MAX_DIMENSION:
+        raise ValueError
+    _, mirrored = _triangles(dim, len(kept) // (dim * (dim + 1) // 2))
+    return [kept[index] for index in mirrored], at
+
+
+@lru_cache(maxsize=64)
+def _triangles(dim: int, count: int) -> tuple[list[int], list[int]]:
+    """Return where the upper triangles are in some flat matrices, and each entry is in those."""
+    places = np.arange(count * dim * dim).reshape(count, dim, dim)
+    upper, mirrored = np.unique(np.minimum(places, places.swapaxes(1, 2)), return_inverse=True)
+    return upper.tolist(), mirrored.ravel().tolist()
+
+
+_Codec = tuple[Callable[[Any, int], bytes], Callable[[bytes, int], tuple[Any, int]]]
+_BY_TYPE: dict[Any, _Codec] = {
+    bool: (_pack_count, lambda data, at: (bool(data[at]), at + 1)),
+    int: (_pack_count, _read_count),
+    float: (
+        lambda x, _: _DOUBLE.pack(x),
+        lambda data, at: (_DOUBLE.unpack_from(data, at)[0], at + 8),
+    ),
+    str: (_pack_text, _read_text),
+    Sequence[str]: (_pack_texts, _read_texts),
+    Floats: (_pack_numbers, _read_numbers),
+}
+_BY_NAME: dict[str, _Codec] = {
+    "covariance": (_pack_matrices, _read_matrices),
+    "information": (_pack_matrices, _read_matrices),
+    "samples": (partial(_pack_numbers, kind="f"), partial(_read_numbers, kind="f")),
+}
+_CODECS = [_BY_NAME.get(name) or _BY_TYPE[kind] for name, kind in Broadcast.__annotations__.items()]

@@ -1,0 +1,98 @@
+"""When a node speaks, and how much it says."""
+
+import math
+
+from grds_ros.agent.messages import Broadcast
+from grds_ros.agent.packets import FIELDS, MAX_AGE, Packet, pack
+from grds_ros.agent.peers import Peers
+from grds_ros.agent.settings import Settings
+
+KEEP_ALIVE = 0.5
+"""Seconds between two packets of a node at rest, or a quarter of its timeout if that is less."""
+
+OVERDUE = 1.5
+"""A neighbour that is silent for so many of those is asked for a reply on every tick. So loss is
+hardly more likely to cut a quiet link than a busy one."""
+
+STREAM_REST = 0.4
+"""Each `motion` and `samples` is soon replaced by the next, so it is sent only once. One that
+has stood for these seconds may be the last, and is then delivered like any other field."""
+
+DATAGRAM = 1340
+"""The bytes of a packet that fit Ethernet's 1,500, with the headers of IP, UDP and DDS."""
+
+_MOTION, _SAMPLES = map(Broadcast._fields.index, ("motion", "samples"))
+_STREAMS = {_MOTION, _SAMPLES}
+
+
+class Transmitter:
+    """Sends on every tick until all neighbours hold the newest broadcast, and then goes quiet."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._last: Broadcast | None = None
+        self._changed_at = dict.fromkeys(FIELDS, 0)
+        """The sequence number at which each field last changed."""
+        self._acknowledged: dict[str, int] = {}
+        self._owes_reply = self._owes_all = False
+        self._sent_at = -math.inf
+        self._streamed_at: dict[int, float] = {}
+
+    def hear(self, packet: Packet, place: int | None) -> None:
+        """Take what a neighbour's packet says of this node, which is at `place` among its peers."""
+        self._owes_reply |= packet.wants_reply
+        peer = packet.broadcast.id
+        if place is None or place >= len(packet.acknowledged) or self._last is None:
+            self._acknowledged.pop(peer, None)
+        else:
+            newest = self._last.sequence
+            self._acknowledged[peer] = newest - (newest - packet.acknowledged[place]) % 2**16
+
+    def start_over(self) -> None:
+        """Make the next packet whole, for a listener that holds nothing."""
+        self._owes_all = True
+
+    def send(self, message: Broadcast, peers: Peers, seconds: float) -> bytes | None:
+        """Return this tick's packet, or None if there is nothing to say."""
+        fresh = self._note_changes(message, seconds)
+        held = self._acknowledged = {p: self._acknowledged.get(p, 0) for p in peers.alive}
+        base = min(held.values(), default=message.sequence - 1)
+        fields = {index for index, at in self._changed_at.items() if at > base}
+        whole = self._owes_all or base <= 0 or message.sequence - base > MAX_AGE
+        period = min(KEEP_ALIVE, self._settings.timeout / 4)
+        wants_reply = (
+            bool(held and (fields or fresh)) or peers.longest_silence(seconds) > OVERDUE * period
+        )
+        is_due = seconds - self._sent_at >= period - 1e-6
+        if not (whole or wants_reply or is_due or self._owes_reply):
+            return None
+        self._sent_at, self._owes_reply, self._owes_all = seconds, False, False
+        heard = [
+            peers.alive[peer].message.sequence % 2**16 if peer in peers.alive else 0
+            for peer in message.peers
+        ]
+        packet = Packet(message, wants_reply, heard)
+        dim = self._settings.space.dim
+        data = pack(packet, None if whole else fields | fresh, base, dim)
+        if len(data) > DATAGRAM and not whole and _SAMPLES in fresh:
+            # A fragmented packet is lost if any part is, and the next draws are soon there.
+            data = min(data, pack(packet, fields | fresh - {_SAMPLES}, base, dim), key=_fragments)
+        return data
+
+    def _note_changes(self, message: Broadcast, seconds: float) -> set[int]:
+        """Return the fields that are to be sent just once."""
+        last, self._last = self._last, message
+        changed = {i for i in FIELDS if last is None or message[i] != last[i]}
+        once = changed & _STREAMS
+        self._streamed_at |= dict.fromkeys(once, seconds)
+        for index, at in list(self._streamed_at.items()):
+            if seconds - at > STREAM_REST:
+                del self._streamed_at[index]
+                changed.add(index)
+        for index in changed - once:
+            self._changed_at[index] = message.sequence
+        return once
+
+
+def _fragments(data: bytes) -> int:
+    return math.ceil(len(data) / DATAGRAM)
