@@ -95,6 +95,15 @@ POSES = table(
     Parameter("tag_frames", texts, [],
               "Entries ID=FRAME: the frame as which a detector publishes a neighbour or landmark"
               " on TF, such as door=tag36h11:3. {peer} works as in sighting_topics."),
+    Parameter("detection_topics", texts, [],
+              "Topics whose messages hold the detections or ranges of many markers, each with its"
+              " number.", _topic_patterns),
+    Parameter("marker_ids", texts, [],
+              "Entries ID=MARKER, such as door=3: whose marker or radio each of those is. An ID"
+              " may have several."),
+    Parameter("marker_poses", texts, [],
+              "Entries MARKER=NUMBERS, such as 3=0.2,0,0: the pose of a marker of marker_ids, or"
+              " of a frame of tag_frames, in its owner's base frame."),
     Parameter("range_topics", texts, [],
               "Entries ID=TOPIC: where a radio publishes its sensor_msgs/Range to a neighbour or"
               " landmark. {peer} works as in sighting_topics."),
@@ -195,6 +204,9 @@ def check_poses(values: Values) -> None:
         raise InputError(f"window: must be at most {MAX_WINDOW} for a pose")
     if values["id"] in landmarks_of(values):
         raise InputError(f"landmarks: {values['id']!r} is this node's own id")
+    from grds_ros.config.markers import check_markers  # It builds on this module.
+
+    check_markers(values)
 
 
 def landmarks_of(values: Values) -> dict[str, Array]:
@@ -245,7 +257,8 @@ def filled_in(values: Values, peers: Collection[str]) -> dict[str, Any]:
         filled[name] = _frame(values[name], "{id}", own)
     for name in "odometry_topic", "range_bearing_topic", "tf_topic":
         filled[name] = _topic(values[name], "{id}", own)
-    filled["absolute_topics"] = [_topic(each, "{id}", own) for each in values["absolute_topics"]]
+    for name in "absolute_topics", "detection_topics":
+        filled[name] = [_topic(each, "{id}", own) for each in values[name]]
     for name, fill in ("sighting_topics", _topic), ("range_topics", _topic), ("tag_frames", _frame):
         items = []
         for item in values[name]:

@@ -123,6 +123,7 @@ class Estimator:
         if self.front_end.relinearizes:
             found["rejected lately"] = ", ".join(sorted(self._rejected_at))
             found["unmatched readings"] = self.front_end.unmatched
+            found |= self.intake.diagnostics()
         return found
 
     def _resume(self) -> Persistence:
@@ -137,8 +138,13 @@ class Estimator:
             if not robot.resume(odometry):
                 self._set_initial_pose()
 
-        self.intake.on_first_odometry = start
+        self.intake.wheels.on_first, self.intake.wheels.on_loop = start, self._start_afresh
         return robot
+
+    def _start_afresh(self, seconds: float) -> None:
+        self.agent.reset()
+        self._set_initial_pose()
+        self.note(f"started afresh: time went back by {seconds:.0f} s, as when a bag loops")
 
     def _set_initial_pose(self) -> None:
         if self.values["initial_pose"]:
@@ -162,6 +168,7 @@ class Estimator:
             [fault for find in self.fault_finders for fault in find()],
             [*remarks, *self._warnings()],
         )
+        verdict = verdict._replace(notes=(*verdict.notes, *self.intake.notes()))
         return Verdict(*(tuple(filter(None, map(self._explain, texts))) for texts in verdict))
 
     def _explain(self, text: str) -> str:
@@ -174,8 +181,8 @@ class Estimator:
         self._notes = {note: at for note, at in self._notes.items() if now - at < NOTE_LIFETIME}
         self._rejected_at = {n: at for n, at in self._rejected_at.items() if now - at < RECENT}
         found = list(self._notes)
-        if self.front_end.unmatched > self._unmatched:
-            self._unmatched, self._unmatched_at = self.front_end.unmatched, now
+        if self.intake.mistimed > self._unmatched:
+            self._unmatched, self._unmatched_at = self.intake.mistimed, now
         going_on = now - self._unmatched_at < UNMATCHED_GAP
         found += self._unmatched_run.lasting([UNMATCHED] * going_on, now)
         if now - self._started_at > self.values["timeout"]:

@@ -8,7 +8,7 @@ from grds_ros.config.parameter import Values
 from grds_ros.config.pose_parameters import entries
 from grds_ros.geometry.names import space_named
 from grds_ros.geometry.poses import PoseSpace
-from grds_ros.sensors import types_for
+from grds_ros.sensors import is_among, types_for
 
 
 class Role(Enum):
@@ -17,12 +17,14 @@ class Role(Enum):
     DETECTION = auto()
     """Where neighbours and landmarks are, from one of this device's sensors."""
     TAGS = auto()
-    """The same, on a topic that other devices' sensors may share."""
+    """The same, on TF, which other devices' sensors may share. It serves for JOINTS too."""
     ABSOLUTE = auto()
     """Where this device is in the map."""
     INITIAL_POSE = auto()
     ODOMETRY = auto()
     STATIC_TF = auto()
+    JOINTS = auto()
+    """TF, which is read only if some sensor's frame is in no static transform."""
 
 
 class Input(NamedTuple):
@@ -40,6 +42,10 @@ class Input(NamedTuple):
     expected: bool = False
     """Whether to name it while no measurement has come."""
 
+    def takes(self, type_name: str) -> bool:
+        """Return whether it may carry a type."""
+        return is_among(type_name, self.types)
+
 
 def inputs_of(values: Values, resolve: Callable[[str], str]) -> list[Input]:
     """Return the inputs of checked parameters. `resolve` gives a topic's full name."""
@@ -55,7 +61,10 @@ def inputs_of(values: Values, resolve: Callable[[str], str]) -> list[Input]:
         add(Role.STATIC_TF, values["tf_topic"] + "_static", types_for("tf_topic"))
         add(Role.INITIAL_POSE, "initialpose", ("geometry_msgs/msg/PoseWithCovarianceStamped",))
         add(Role.ODOMETRY, values["odometry_topic"], types_for("odometry_topic"))
-        add(Role.TAGS, values["tf_topic"] if values["tag_frames"] else "", types_for("tf_topic"))
+        on_tf = Role.TAGS if values["tag_frames"] else Role.JOINTS
+        add(on_tf, values["tf_topic"], types_for("tf_topic"))
+        for topic in dict.fromkeys(values["detection_topics"]):
+            add(Role.DETECTION, topic, types_for("detection_topics"))
         for parameter in "sighting_topics", "range_topics":
             for target, topic in entries("", values[parameter]):
                 add(Role.DETECTION, topic, types_for(parameter), target)

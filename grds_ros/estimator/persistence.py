@@ -109,7 +109,8 @@ class RobotPersistence(Persistence):
         if found.frame.id == ANCHORS_FRAME:
             self._front_end.set_initial_pose(RelativePose.of(found.estimate, sigma=RESUMED_SIGMA))
         else:
-            self._agent.resume(space.compose(found.estimate, space.inverse(odometry)), found.frame)
+            followed = space.compose(self._front_end.matcher.odometry.offset, odometry)
+            self._agent.resume(space.compose(found.estimate, space.inverse(followed)), found.frame)
         return True
 
     def _state(self) -> SavedState | None:

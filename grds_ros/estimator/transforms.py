@@ -1,5 +1,7 @@
 """What is mounted where on a device: the static part of TF, without tf2_ros."""
 
+import math
+
 from numpy.typing import ArrayLike
 
 from grds_ros.config.parameter import Values
@@ -12,6 +14,18 @@ from grds_ros.sensors.base import frame_name
 
 MAX_FRAMES = 20_000
 """A shared /tf_static holds the frames of a whole fleet, but must not grow without end."""
+
+MAX_DISTANCE = 1e8
+"""Metres. No frame on Earth needs more, and far larger numbers leave no precision for a fit."""
+
+FRAME_WAIT = 2.0
+"""Seconds for which an observation waits for its transform: about what discovery takes."""
+
+
+def check_distance(place: Array) -> None:
+    """Raise if a position, or that of a pose, is absurdly far away."""
+    if math.hypot(*place[:3].tolist()) > MAX_DISTANCE:
+        raise Refused("absurd number", f"the position is over {MAX_DISTANCE:g} m away")
 
 
 class UnknownFrame(Refused):

@@ -1,6 +1,8 @@
 """What adapters are given and what they return, and the fields that many messages share."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -26,6 +28,10 @@ class Context(NamedTuple):
     """The id that each frame of `tag_frames` stands for."""
     absolute: bool = False
     """Whether the topic locates this device in the map, and not a target in a sensor's frame."""
+    markers: Mapping[str, str] = MappingProxyType({})
+    """The id that each marker of `marker_ids` belongs to."""
+    unknown_markers: Counter[str] = Counter()
+    """Adapters count here how often they meet any other."""
 
     def pose_variances(self) -> list[float]:
         """Return the variances of (x, y, z, roll, pitch, yaw) for a message that gives none."""
@@ -45,6 +51,8 @@ class Detection(NamedTuple):
     """The id of what was seen, or None if only the topic tells."""
     child_frame: str = ""
     """For an absolute measurement: the part of the device that was located, if not its base."""
+    marker: str = ""
+    """Which of the target's markers was seen, as `marker_poses` may name it."""
 
 
 class Transform(NamedTuple):
@@ -56,6 +64,8 @@ class Transform(NamedTuple):
     stamp: float
     header_stamp: Any = None
     """The message's own stamp, for outputs that repeat it: a float lacks its last digits."""
+    twist: Sequence[float] = ()
+    """For odometry: the child's linear and angular velocity, on its own axes."""
 
 
 def each_by_itself(

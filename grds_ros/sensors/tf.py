@@ -1,4 +1,4 @@
-"""tf2_msgs/TFMessage: static mountings, and the tags that detectors publish as frames."""
+"""tf2_msgs/TFMessage: mountings, joints, and the tags that detectors publish as frames."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -20,7 +20,8 @@ from grds_ros.sensors.base import (
 def detections(message: Any, context: Context) -> Iterator[Detection | InputError]:
     def detect(tag: Any) -> Detection:
         pose = RelativePose.of(_pose_of(tag), context.pose_variances())
-        return stamped(pose, tag.header, context.tags[frame_name(tag.child_frame_id)])
+        frame = frame_name(tag.child_frame_id)
+        return stamped(pose, tag.header, context.tags[frame])._replace(marker=frame)
 
     tags = (each for each in message.transforms if frame_name(each.child_frame_id) in context.tags)
     return each_by_itself(tags, detect)

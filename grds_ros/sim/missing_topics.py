@@ -19,10 +19,12 @@ def missing_topics(
     Few devices see all others, and some see none. So a {peer} pattern is named only if it finds
     no topic for any node.
     """
-    present = {(topic.name, topic.type_name) for topic in topics}
+    recorded: dict[str, list[str]] = {}
+    for topic in topics:
+        recorded.setdefault(topic.name, []).append(topic.type_name)
 
     def is_there(source: Input) -> bool:
-        return any((source.name, kind) in present for kind in source.types)
+        return any(map(source.takes, recorded.get(source.name, ())))
 
     patterns = {
         (name, source): _pattern_of(fleet.members[name], source)
@@ -30,7 +32,6 @@ def missing_topics(
         for source in sources
     }
     working = {pattern for (_, source), pattern in patterns.items() if is_there(source)}
-    recorded = {topic.name for topic in topics}
     found: dict[str, list[str]] = {name: [] for name in inputs}
     for name, sources in inputs.items():
         senses = any(source.expected and is_there(source) for source in sources)
@@ -56,7 +57,7 @@ def _is_optional(source: Input, senses: bool) -> bool:
     """A node reads some topics without being told to."""
     if source.topic in _DEFAULTS and source.target is None:
         return senses or not source.expected
-    return source.role in (Role.STATIC_TF, Role.INITIAL_POSE)
+    return source.role in (Role.STATIC_TF, Role.JOINTS, Role.INITIAL_POSE)
 
 
 def _describe(source: Input, pattern: str, topics: Sequence[Topic]) -> str:
@@ -70,7 +71,7 @@ def _describe(source: Input, pattern: str, topics: Sequence[Topic]) -> str:
     nearest = max(
         topics,
         key=lambda topic: (
-            topic.type_name in source.types,
+            source.takes(topic.type_name),
             SequenceMatcher(None, source.name, topic.name).ratio(),
         ),
     )

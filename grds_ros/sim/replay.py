@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from grds_ros.bootstrap.share import share_folder
@@ -11,6 +12,7 @@ from grds_ros.estimator.inputs import Input
 from grds_ros.geometry.spaces import Array
 from grds_ros.io.bags import Bag, Recorded
 from grds_ros.io.text import PathLike
+from grds_ros.sensors import definitions_of
 from grds_ros.sim.fleet_runner import FleetRunner
 from grds_ros.sim.network import Faults
 
@@ -45,27 +47,30 @@ class Replay:
         self.runner = FleetRunner(fleet, faults, seed)
         self.inputs = {name: each.inputs for name, each in self.runner.estimators.items()}
         self._readers: defaultdict[str, list[tuple[str, Input]]] = defaultdict(list)
+        self._time = 0.0
         for name, inputs in self.inputs.items():
+            self.runner.estimators[name].intake.time_arrivals(partial(self._clock_of, name))
             for source in inputs:
                 self._readers[source.name].append((name, source))
 
     def reads(self, topic: str, type_name: str) -> bool:
         """Return whether any node takes such messages."""
-        return any(type_name in source.types for _, source in self._readers.get(topic, ()))
+        return any(source.takes(type_name) for _, source in self._readers.get(topic, ()))
 
     def play(self, messages: Iterable[Message]) -> Iterator[float]:
         """Deliver each message at its time, between ticks. Yield the time after each tick."""
         for now, due in ticks_of(messages, self.runner.period):
             for message in due:
                 self.deliver(message)
+            self._time = now
             self.runner.step(now)
             yield now
 
     def deliver(self, recorded: Message) -> None:
         """Hand a message to all who subscribe to it."""
-        _, topic, type_name, message = recorded
+        self._time, topic, type_name, message = recorded
         for name, source in self._readers.get(topic, ()):
-            if type_name in source.types:
+            if source.takes(type_name):
                 self.runner.estimators[name].intake.receive(source, type_name, message)
 
     def estimates(self) -> dict[str, Held]:
@@ -79,6 +84,9 @@ class Replay:
         healthy = {name: verdict.healthy for name, verdict in verdicts.items()}
         warnings = {name: verdict.complaints for name, verdict in verdicts.items()}
         return Outcome(self.estimates(), healthy, warnings)
+
+    def _clock_of(self, name: str) -> float:
+        return self._time + self.runner.hosts[name].clock_offset
 
 
 def replay(
@@ -123,4 +131,6 @@ def open_bag(path: PathLike) -> Bag:
 def _definitions(type_name: str) -> dict[str, str]:
     package, _, kind = type_name.split("/")
     file = share_folder("msg") / f"{kind}.msg"
-    return {type_name: file.read_text()} if package == "grds_ros" and file.is_file() else {}
+    if package == "grds_ros" and file.is_file():
+        return {type_name: file.read_text()}
+    return definitions_of(type_name)

@@ -121,7 +121,7 @@ def test_detections_of_a_peer_are_dropped_when_it_restarts():
         (slice(HEADER, None), [1.0] * 400, "numbers"),
         (slice(-4, -3), [0.5], "do not increase"),
         (slice(HEADER - 1, HEADER), [-1.0], "negative variance"),
-        (slice(10, 11), [0.0], "quaternion"),
+        (slice(HEADER - 3, HEADER - 2), [0.0], "quaternion"),
     ],
 )
 def test_motion_that_makes_no_sense_is_refused(place, numbers, cause):

@@ -67,6 +67,11 @@ class PoseFrontEnd(FrontEnd):
         self._just_started = self._among_robots = False
         self._taken: dict[str, OrderedDict[Hashable, None]] = {}
 
+    @property
+    def matcher(self) -> Matcher:
+        """Where odometry and clocks are followed."""
+        return self._matcher
+
     def set_marker(self, marker: ArrayLike) -> None:
         """Say where this device's own marker is: base←marker. Neighbours learn it from here."""
         self._matcher.marker = tuple(to_pose(marker, "the marker").tolist())

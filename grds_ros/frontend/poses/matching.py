@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from grds_ros.frontend.clock import SteadyClock
 from grds_ros.frontend.poses.aligned import Detected, TimeAligned
-from grds_ros.frontend.poses.motion import NO_MARKER, Motion, PeerMotion
+from grds_ros.frontend.poses.misfit import Shift
+from grds_ros.frontend.poses.motion import NO_ECHO, NO_MARKER, Motion, PeerClock, PeerMotion
 from grds_ros.frontend.poses.odometry import Odometry
 from grds_ros.frontend.poses.settings import PoseSettings
+from grds_ros.frontend.poses.timing import Timing
 from grds_ros.frontend.poses.track import FIXED, HISTORY, Place
 from grds_ros.geometry.checks import MAX_VALUE, check_numbers, to_pose_in
 from grds_ros.geometry.poses import PoseSpace
@@ -21,6 +23,7 @@ from grds_ros.measurements.base import Measurement
 
 INITIAL_POSE = "initial pose"
 MAX_PENDING = 1000
+"""WAIT seconds of ten cameras at 30 Hz."""
 WAIT = 3.0
 """Seconds for which a detection waits for odometry."""
 SLACK = 0.1
@@ -34,6 +37,8 @@ class _Pending(NamedTuple):
     """0 is the time of the next tick, and None that of the first odometry."""
     absolute: bool
     arrived: float
+    stamped: bool = False
+    """Whether the stamp is the sensor's. If not, it is the machine's time of arrival."""
 
 
 class Matcher:
@@ -49,12 +54,16 @@ class Matcher:
         self.reset_count = float(secrets.randbits(40))
         self.pending: list[_Pending] = []
         self.unmatched = 0
+        self.mistimed = 0
+        """How many of the unmatched had odometry at both ends, only not at their stamps."""
+        self.timing = Timing(space, self._own_at, self._on_retimed)
         self._space = space
         self._moving, self._window = settings.moving, settings.window
         self._on_reset = on_reset
         self._clock = SteadyClock(longest_step=WAIT / 2)
         self._now: float | None = None
         self._peers: dict[str, PeerMotion] = {}
+        self._turn = 0
         self._unstamped: deque[Array] = deque(maxlen=1)
 
     @property
@@ -62,22 +71,37 @@ class Matcher:
         """The time on a clock that never goes back."""
         return self._clock.seconds
 
+    def arrival(self) -> float:
+        """Return the machine's time, or 0 if only the next tick will tell."""
+        clock = self.timing.stamps.clock
+        return clock() if clock else 0.0
+
+    def restart(self) -> None:
+        """Take the next odometry as the first, and have neighbours drop what they have seen."""
+        self.odometry.restart()
+        self.reset_count += 1
+
+    def clock_offsets(self) -> dict[str, float]:
+        """Return by how many seconds each moving neighbour's machine is ahead of this one."""
+        return {peer: self._peers[peer].clock_offset for peer in self._peers if self.moves(peer)}
+
     def add_odometry(self, pose: ArrayLike, stamp: float) -> None:
-        """Take odom←base. One with no stamp counts from the next tick."""
+        """Take odom←base. One with no stamp counts from its arrival, or else from the next tick."""
         check_numbers("the stamp", [stamp], 1, MAX_VALUE)
         state = to_pose_in(self._space, pose)
-        if stamp:
+        if stamp := stamp or self.arrival():
+            self.timing.stamps.note(None, stamp)
             self._move(stamp, state)
         else:
             self._unstamped.append(state)
 
     def add(self, target: str, seen: Measurement, stamp: float) -> None:
         """Take a detection of a peer or a landmark."""
-        self._hold(_Pending(target, seen, stamp, False, self.seconds))
+        self._hold(self._arrive(target, seen, stamp, absolute=False))
 
     def add_absolute(self, source: str, seen: Measurement, stamp: float) -> None:
         """Take the map's detection of this device."""
-        self._hold(_Pending(source, seen, stamp, True, self.seconds))
+        self._hold(self._arrive(source, seen, stamp, absolute=True))
 
     def add_initial(self, seen: Measurement) -> None:
         """Take this device's pose at its newest odometry, or at its first if none has come."""
@@ -92,8 +116,10 @@ class Matcher:
         known = self._peers.pop(peer, None)
         if known is None or not known.continues_with(motion):
             self._on_reset(peer)
-            known = PeerMotion(self._space, motion)
-        known.hear(motion, motion.now if self._now is None else self._now)
+            known = PeerMotion(self._space, motion, known.clock if known else PeerClock())
+        known.hear(motion)
+        if motion.moving or motion.echo != NO_ECHO:
+            self._compare_clocks(known)
         self._peers[peer] = known
         if len(self._peers) > MAX_NEIGHBOURS:
             longest_silent = next(iter(self._peers))
@@ -102,10 +128,14 @@ class Matcher:
 
     def motion(self, sure: bool) -> Motion:
         """Return this device's own motion."""
-        if not self._moving:
+        now, echo = self._now or 0.0, self._echo()
+        if not self._moving and echo == NO_ECHO:
             return Motion(marker=self.marker)
+        if not self._moving:
+            return Motion(reset_count=self.reset_count, now=now, marker=self.marker, echo=echo)
         variances, rows = self.odometry.track.variances, self.odometry.stretch()
-        return Motion(True, self.reset_count, sure, self._now or 0.0, self.marker, variances, rows)
+        offset = self.timing.stamps.odometry_offset()
+        return Motion(True, self.reset_count, sure, now, self.marker, variances, rows, offset, echo)
 
     def drift(self, peer: str | None = None) -> Array | None:
         """Return the drift until now of this device or of a peer, or None if it is fixed."""
@@ -127,6 +157,7 @@ class Matcher:
 
     def forget(self, peer: str | None) -> None:
         """Drop the waiting detections of one target, or all but the initial pose."""
+        self.timing.forget(peer)
         self.pending = [
             each
             for each in self.pending
@@ -137,6 +168,7 @@ class Matcher:
         """Yield the readings that can now be made, each with its peer, or None for the map."""
         self._clock.advance(now)
         self._now = now
+        self.timing.stamps.tick(now, self.seconds)
         if self._unstamped:
             self._move(now, self._unstamped.pop())
         pending, self.pending = self.pending, []
@@ -150,6 +182,46 @@ class Matcher:
                 self.pending.append(each)
             else:
                 self.unmatched += 1
+                self.mistimed += self._has_odometry(each)
+
+    def _arrive(self, label: str, seen: Measurement, stamp: float, absolute: bool) -> _Pending:
+        check_numbers("the stamp", [stamp], 1, MAX_VALUE)
+        if stamp:
+            self.timing.stamps.note(label, stamp)
+        return _Pending(label, seen, stamp or self.arrival(), absolute, self.seconds, bool(stamp))
+
+    def _compare_clocks(self, peer: PeerMotion) -> None:
+        motion, exact = peer.latest, self.timing.stamps.clock is not None
+        if (arrived := self.arrival() if exact else self._now) is not None:
+            peer.clock.lag.add(arrived - motion.now, self.seconds)
+        if motion.echo[0] == self.reset_count:
+            peer.clock.echo = motion.echo[1]
+        peer.clock_offset = peer.clock.offset(exact)
+
+    def _echo(self) -> tuple[float, float]:
+        """Clocks matter only between two devices of which one moves."""
+        heard = sorted(
+            (peer.latest.reset_count, peer.clock.lag.value)
+            for peer in self._peers.values()
+            if peer.clock.lag.run and (self._moving or peer.latest.moving)
+        )
+        self._turn += 1
+        return heard[self._turn % len(heard)] if heard else NO_ECHO
+
+    def _own_at(self, stamp: float, slack: float = 0.0) -> Place | None:
+        return self.odometry.track.at(stamp, slack) if self._moving else FIXED
+
+    def _on_retimed(self, label: str) -> None:
+        if label in self._peers:
+            self._on_reset(label)
+
+    def _has_odometry(self, detection: _Pending) -> bool:
+        """An end that has not started, or is not heard, is no sign of a wrong clock."""
+        if self._moving and self.odometry.pose is None:
+            return False
+        peer = self._peers.get(detection.label)
+        started = peer is not None and (not peer.latest.moving or bool(peer.track.rows))
+        return started or not self._is_of_peer(detection)
 
     def _move(self, stamp: float, pose: Array) -> None:
         if self.odometry.pose is None:
@@ -160,7 +232,6 @@ class Matcher:
         self.odometry.add(stamp, pose)
 
     def _hold(self, detection: _Pending) -> None:
-        check_numbers("the stamp", [detection.stamp or 0.0], 1, MAX_VALUE)
         if not detection.seen.information.any():
             return
         if len(self.pending) >= MAX_PENDING:
@@ -179,23 +250,31 @@ class Matcher:
         return lasting or detection.stamp is None or self.seconds - detection.arrived <= WAIT
 
     def _align(self, detection: _Pending, now: float) -> TimeAligned | None:
-        label, seen, stamp, absolute, arrived = detection
-        if stamp is None:
+        label, stamp, absolute = detection.label, detection.stamp, detection.absolute
+        peer = self._peers.get(label) if self._is_of_peer(detection) else None
+        if stamp is None or (peer is None and self._is_of_peer(detection)):
             return None
-        slack = SLACK if self.seconds - arrived > WAIT / 2 else 0.0
-        own = self.odometry.track.at(stamp, slack) if self._moving else FIXED
-        if own is None:
+        moves = self._moving or (peer is not None and peer.latest.moving)
+        offset, shift = self._shift(detection, peer) if moves else (0.0, Shift(0.0, 0.0))
+        slack = SLACK if self.seconds - detection.arrived > WAIT / 2 else 0.0
+        own = self._own_at(stamp + shift.own, slack)
+        other = peer.at(stamp + shift.other, slack) if peer else FIXED
+        if own is None or other is None:
             return None
-        other: Place | None = FIXED
-        marker, landmark = None, None if absolute else self.landmarks.get(label)
-        if not absolute and landmark is None:
-            if label not in self._peers:
-                return None
-            other = self._peers[label].at(stamp, slack)
-            marker = self._peers[label].marker
-        if other is None:
-            return None
-        moves = own.pose is not None or other.pose is not None
-        time = self.seconds - (min(max(now - stamp, -HISTORY), HISTORY) if moves else 0.0)
-        detected = Detected(seen, own, other, marker, landmark, absolute)
-        return detected.aligned(self._space, label, time)
+        if moves and detection.stamped:
+            self.timing.check(label, stamp, None if absolute else detection.seen, peer)
+        age = min(max(now - stamp - offset, -HISTORY), HISTORY) if moves else 0.0
+        marker = peer.marker if peer else None
+        landmark = None if absolute else self.landmarks.get(label)
+        detected = Detected(detection.seen, own, other, marker, landmark, absolute)
+        return detected.aligned(self._space, label, self.seconds - age)
+
+    def _shift(self, detection: _Pending, peer: PeerMotion | None) -> tuple[float, Shift]:
+        """Return what takes a stamp to the machine's time, and to the two odometries'."""
+        if detection.label == INITIAL_POSE:  # It has the stamp of some odometry.
+            return self.timing.stamps.odometry_offset(), Shift(0.0, 0.0)
+        if detection.stamped:
+            clocks, shift = self.timing.shift(detection.label, peer)
+        else:
+            clocks, shift = self.timing.unstamped(peer)
+        return clocks.sensor, shift

@@ -1,8 +1,8 @@
 """What neighbours must know of a device in order to use their detections of it.
 
 The numbers are: whether it moves, its odometry reset count, whether it is sure of its pose, its
-clock, its marker (7), the sums of its odometry's variances (2), then rows of a stamp and a pose.
-A fixed device with no marker sends none.
+clock, its odometry's offset, an echo (2), its marker (7), the sums of its odometry's variances (2),
+then rows of a stamp and a pose. A fixed device with no marker sends none, unless it hears a robot.
 """
 
 from collections.abc import Sequence
@@ -10,15 +10,20 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from grds_ros.errors import Refused
+from grds_ros.frontend.poses.stamps import LeastLag
 from grds_ros.frontend.poses.track import FIXED, Place, Track
 from grds_ros.geometry.checks import MAX_VALUE, check_numbers, to_pose
 from grds_ros.geometry.poses import PoseSpace
 
 NO_MARKER = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
-HEADER = 13
+HEADER = 16
 MAX_ROWS = 32
+"""Three times what a robot sends."""
 SKEW = 5.0
-"""Clocks that differ by more seconds than this are taken to disagree, and not to be delayed."""
+"""Seconds. With no echo to tell, a broadcast that seems older has a wrong clock, not a delay."""
+AGREE = 0.02
+"""Seconds. Clocks that may be this close are taken as equal, as chrony keeps them."""
+NO_ECHO = (-1.0, 0.0)
 
 
 class Motion(NamedTuple):
@@ -32,12 +37,18 @@ class Motion(NamedTuple):
     marker: tuple[float, ...] = NO_MARKER
     variances: tuple[float, float] = (0.0, 0.0)
     rows: Sequence[Sequence[float]] = ()
+    odometry_offset: float = 0.0
+    """The seconds to add to the rows' stamps, to have the time of the clock that gave `now`."""
+    echo: tuple[float, float] = NO_ECHO
+    """One neighbour's reset count, which names it, and the least lag of its broadcasts here.
+    Neighbours take turns, so a broadcast does not grow with their number."""
 
     def encode(self) -> list[float]:
         """Return the numbers to send."""
-        if not self.moving and self.marker == NO_MARKER:
+        if not self.moving and self.marker == NO_MARKER and self.echo == NO_ECHO:
             return []
         head = [float(self.moving), self.reset_count, float(self.sure), self.now]
+        head += self.odometry_offset, *self.echo
         return [*head, *self.marker, *self.variances, *(x for row in self.rows for x in row)]
 
     @classmethod
@@ -48,7 +59,9 @@ class Motion(NamedTuple):
         width = 1 + space.size
         count = min(max(len(numbers) - HEADER, 0) // width, MAX_ROWS)
         check_numbers("the motion", numbers, HEADER + count * width, MAX_VALUE)
-        moving, reset_count, sure, now, *marker, position, rotation = numbers[:HEADER]
+        moving, reset_count, sure, now, offset, whose, lag, *marker, position, rotation = numbers[
+            :HEADER
+        ]
         rows = [numbers[start : start + width] for start in range(HEADER, len(numbers), width)]
         if any(earlier[0] >= later[0] for earlier, later in pairwise(rows)):
             raise Refused("bad motion", "the stamps of its odometry do not increase")
@@ -57,42 +70,66 @@ class Motion(NamedTuple):
         for pose in [marker, *rows] if space.axes == 3 else [marker]:
             if abs(sum(part * part for part in pose[-4:]) - 1) > 1e-6:
                 raise Refused("bad motion", "a quaternion in its motion is not of unit length")
-        return cls(
-            bool(moving), reset_count, bool(sure), now, tuple(marker), (position, rotation), rows
-        )
+        head = bool(moving), reset_count, bool(sure), now
+        return cls(*head, tuple(marker), (position, rotation), rows, offset, (whose, lag))
+
+
+class PeerClock:
+    """How far a neighbour's clock is ahead of this node's: θ, found as NTP does (RFC 5905).
+
+    Its broadcasts lag by delay − θ here, and ours by delay + θ there, which it echoes. No delay is
+    negative, so θ lies between −lag and the echo, and midway if the delays are equal.
+    """
+
+    def __init__(self) -> None:
+        self.lag = LeastLag()
+        self.echo: float | None = None
+
+    @property
+    def midway(self) -> float:
+        """θ if the delays are equal."""
+        return -self.lag.value if self.echo is None else (self.echo - self.lag.value) / 2
+
+    def offset(self, exact: bool) -> float:
+        """Return θ: zero if delays can explain the lags, or if they are not `exact` and small."""
+        lag = self.lag.value
+        if not exact:
+            return self.midway if abs(self.midway) > SKEW else 0.0
+        may_agree = lag >= -AGREE and (lag <= SKEW if self.echo is None else self.echo >= -AGREE)
+        return 0.0 if may_agree else self.midway
 
 
 class PeerMotion:
-    """One reset count of a neighbour's motion, on this node's clock."""
+    """One reset count of a neighbour's motion. Its clock outlives that."""
 
-    def __init__(self, space: PoseSpace, motion: Motion) -> None:
+    def __init__(self, space: PoseSpace, motion: Motion, clock: PeerClock) -> None:
         self.latest = motion
         self.marker = None if motion.marker == NO_MARKER else to_pose(motion.marker)
         self.track = Track(space)
-        self._skew = 0.0
+        self.clock = clock
+        self.clock_offset = 0.0
 
     def continues_with(self, motion: Motion) -> bool:
         """Return whether detections from before `motion` still hold after it."""
         last = self.latest
-        return (motion.moving, motion.reset_count, motion.marker) == (
-            last.moving,
-            last.reset_count,
-            last.marker,
-        )
+        alike = motion.moving == last.moving and motion.marker == last.marker
+        return alike and (not motion.moving or motion.reset_count == last.reset_count)
 
-    def hear(self, motion: Motion, now: float) -> None:
-        """Take in a broadcast's motion, which arrived at about `now`."""
+    def hear(self, motion: Motion) -> None:
+        """Take in a broadcast's motion."""
         self.latest = motion
-        lead = motion.now - now
-        if abs(lead) <= SKEW:
-            self._skew = 0.0
-        elif abs(lead - self._skew) > SKEW:
-            self._skew = lead
-        else:
-            self._skew = max(self._skew, lead)  # The least delayed message tells it best.
         if motion.rows:
             self.track.extend(motion.rows, motion.variances)
 
-    def at(self, stamp: float, slack: float) -> Place | None:
-        """Return where the neighbour was, if that is known."""
-        return self.track.at(stamp + self._skew, slack) if self.latest.moving else FIXED
+    def offsets(self) -> tuple[float, float, float]:
+        """Return what to add to this machine's time, to have the stamps of its odometry.
+
+        The first is the likeliest. The second holds if it took a latency for an offset, and the
+        third if its clock is off by less than the network's delay.
+        """
+        odometry = self.latest.odometry_offset
+        return self.clock_offset - odometry, self.clock_offset, self.clock.midway - odometry
+
+    def at(self, stamp: float, slack: float = 0.0) -> Place | None:
+        """Return where the neighbour was at a stamp of its odometry, if that is known."""
+        return self.track.at(stamp, slack) if self.latest.moving else FIXED

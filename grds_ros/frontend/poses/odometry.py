@@ -6,17 +6,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from grds_ros.frontend.poses.settings import PoseSettings
-from grds_ros.frontend.poses.track import REWIND, Track
+from grds_ros.frontend.poses.track import REWIND, STILL, Track
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array
 
 SHORTEST_PERIOD = 0.015
-"""Odometry is not recorded more often than this."""
+"""Odometry is not recorded more often than this: at 60 Hz, interpolation errs by under 1 mm."""
 STRETCH = 1.0
 """Seconds of odometry in each broadcast: as long a burst of lost messages does no harm."""
 SPACING = 0.095
+"""Seconds between its rows: every message at 10 Hz, in spite of jitter."""
 NOTICEABLE = 0.05
 """A step of fewer metres or radians is never taken for a reset."""
+GAP = 0.5
+"""Seconds. No driver restarts sooner."""
+FAR = 100.0
+"""Metres. Odometry that starts further from its origin is moved there: at a lever of UTM's size,
+a covariance of the heading would leave no digits for that of the position."""
 
 
 class Odometry:
@@ -32,6 +38,8 @@ class Odometry:
         self._space = space
         self._settings = settings
         self._rate = 0.0
+        self._velocity = np.zeros(space.dim)
+        self._interrupted = False
         self._variances = (0.0, 0.0)
         self._stretch: list[list[float]] = []
 
@@ -39,7 +47,10 @@ class Odometry:
         """Take a pose. One that arrives out of order is ignored."""
         elapsed = stamp - self.stamp
         if self.pose is None:
-            self.pose = reported
+            far = np.abs(reported[: self._space.axes]).max() > FAR
+            if far:
+                self.offset = self._space.inverse(self._space.origin_at(reported))
+            self.pose = self._space.compose(self.offset, reported) if far else reported
         elif -REWIND <= elapsed < 0:
             return
         else:
@@ -49,6 +60,21 @@ class Odometry:
         if not rows or not 0 < stamp - rows[-1][0] < SHORTEST_PERIOD:
             self._record([stamp, *self.pose.tolist()])
 
+    def interrupt(self) -> None:
+        """Take the step to the next pose as unknown, whatever the poses say."""
+        self._interrupted = True
+
+    def restart(self) -> None:
+        """Take the next pose as the first."""
+        self.pose, self.offset, self._rate = None, self._space.identity(), 0.0
+
+    def could_reach(self, reported: Array) -> bool:
+        """Return whether a pose could be the next, whatever its stamp."""
+        if self.pose is None:
+            return True
+        step = self._space.local(self.pose, self._space.compose(self.offset, reported))
+        return bool(np.abs(step).max() < self._rate * GAP + NOTICEABLE)
+
     def stretch(self) -> Sequence[Sequence[float]]:
         """Return the last second of the track, thinned out."""
         newest = self.track.rows[-1:]
@@ -57,26 +83,39 @@ class Odometry:
     def _follow(self, last: Array, reported: Array, elapsed: float) -> Array:
         space, settings = self._space, self._settings
         pose = space.compose(self.offset, reported)
-        step = space.local(last, pose).tolist()
+        moved = space.local(last, pose)
+        step = moved.tolist()
         distance, turn = math.hypot(*step[: space.axes]), math.hypot(*step[space.axes :])
         position = distance * settings.position_drift**2
         rotation = distance * settings.heading_drift**2 + turn * settings.turn_drift**2
-        if self._is_reset(reported, max(distance, turn), elapsed):
+        if self._interrupted or self._is_reset(reported, moved, max(distance, turn), elapsed):
+            self._interrupted = False
             self.offset, pose = space.compose(last, space.inverse(reported)), last
-            position = rotation = min(self._rate * elapsed, math.pi) ** 2
+            unseen = self._rate * elapsed  # It may have gone on as before, in any direction.
+            position, rotation = min(unseen, FAR) ** 2, min(unseen, math.pi) ** 2
         else:
-            self._rate = max(distance, turn) / elapsed
+            self._rate, self._velocity = max(distance, turn) / elapsed, moved / elapsed
         self._variances = self._variances[0] + position, self._variances[1] + rotation
         return pose
 
-    def _is_reset(self, reported: Array, step: float, elapsed: float) -> bool:
-        """A reset is a step that is impossibly fast, or is sudden and lands on the origin."""
+    def _is_reset(self, reported: Array, moved: Array, step: float, elapsed: float) -> bool:
+        """A reset is a step that is impossibly fast, or is unforeseen and lands on the origin.
+
+        A robot may treble its speed from one message to the next. After a gap that would excuse any
+        step, so there the pose must be nearer to the origin than to the way that it was going.
+        """
+        space = self._space
         if step > self._settings.max_speed * elapsed:
             return True
-        if step < 3 * self._rate * elapsed + NOTICEABLE:
+        if step < NOTICEABLE + (3 * self._rate * elapsed if elapsed < GAP else 0.0):
             return False
-        from_origin = self._space.local(self._space.identity(), reported)
-        return bool(np.abs(from_origin).max() < step / 5)
+        from_origin = float(np.abs(space.local(space.identity(), reported)).max())
+        if elapsed < GAP:
+            return from_origin < step / 5
+        foreseen = np.linspace(0, elapsed, 9)[:, None] * self._velocity
+        miss = float(np.abs(moved - foreseen).max(axis=1).min())
+        # A driver is found a moment after its start, when it may have moved a little.
+        return from_origin < miss / 3 or (from_origin < STILL and miss > STILL)
 
     def _record(self, row: list[float]) -> None:
         self.track.extend([row], self._variances)

@@ -12,8 +12,13 @@ from grds_ros.geometry.spaces import Array
 HISTORY = 10.0
 """Seconds for which odometry is kept, and so the most that a detection may be late."""
 MAX_SAMPLES = 1000
+"""HISTORY at 100 Hz. It bounds the memory that a neighbour's rows can take."""
 MAX_GAP = 2.0
 """A moving robot's pose is not interpolated over a longer gap."""
+STILL = 1e-3
+"""Metres or radians: about one count of a wheel encoder."""
+SAME = 0.02
+"""Seconds. Times that differ by less move a robot by about a centimetre."""
 REWIND = 1.0
 """A stamp that is this much older than the last means that time has jumped back."""
 
@@ -63,7 +68,7 @@ class Track:
     def at(self, stamp: float, slack: float = 0.0) -> Place | None:
         """Return the place at a moment if it is known. The ends hold for `slack` seconds more."""
         stamps, space = self._stamps, self._space
-        if not stamps or not stamps[0] - slack <= stamp <= stamps[-1] + slack:
+        if not stamps or not stamps[0] - max(slack, SAME) <= stamp <= stamps[-1] + slack:
             return None
         after = min(bisect.bisect_left(stamps, stamp), len(stamps) - 1)
         end = np.array(self.rows[after][1:])
@@ -71,8 +76,9 @@ class Track:
             return Place(end, self._drifts[after])
         step = space.local(end, np.array(self.rows[after - 1][1:]))
         gap = stamps[after] - stamps[after - 1]
-        if gap > MAX_GAP and step @ step > 1e-6:
-            return None
+        if gap > MAX_GAP:
+            # Equal ends may be those of a reset. The drift from before it allows for that.
+            return Place(end, self._drifts[after - 1]) if step @ step <= STILL**2 else None
         return Place(
             space.retract(end, step * ((stamps[after] - stamp) / gap)), self._drifts[after]
         )

@@ -33,17 +33,18 @@ class SensorTopic:
         self._intake = intake
         self._subscription: Any = None
         self._type, self._latched = source.types[0], source.role is Role.STATIC_TF
-        if len(source.types) == 1:
-            self._subscribe()
         self.refresh()
 
     def refresh(self) -> None:
         """Subscribe as suits the publishers. If all of them latch, their last messages come too."""
         name, types = self.source.name, self.source.types
         if len(types) == 1:
+            is_needed = self.source.role is not Role.JOINTS or self._intake.needs_joints
+            if is_needed and not self._subscription:
+                self._subscribe()
             return
         infos = self._node.get_publishers_info_by_topic(name)
-        known = [info for info in infos if info.topic_type in types]
+        known = [info for info in infos if self.source.takes(info.topic_type)]
         self.problem = ""
         if not known:
             if infos:
@@ -57,9 +58,14 @@ class SensorTopic:
             and info.qos_profile.reliability == ReliabilityPolicy.RELIABLE
             for info in known
         )
+        if self._subscription and (kind, latched) == (self._type, self._latched):
+            return
+        try:
+            message_class(kind)
+        except (ImportError, AttributeError):
+            self.problem = f"{name} carries {kind}: install or source its package on this machine"
+            return
         if self._subscription:
-            if (kind, latched) == (self._type, self._latched):
-                return
             retire(self._node, self._subscription)
         self._type, self._latched = kind, latched
         self._subscribe()
@@ -70,19 +76,24 @@ class SensorTopic:
         offered = {info.topic_type for info in self._node.get_publishers_info_by_topic(name)}
         if not offered:
             return f"{name}, which has no publisher"
-        if self._type not in offered:
+        if not any(map(self.source.takes, offered)):
             return f"{name}, which carries {min(offered)} instead of {_short(self._type)}"
         return name
 
     def _subscribe(self) -> None:
-        package, _, kind = self._type.split("/")
         self._subscription = transient_subscription(
             self._node,
-            getattr(importlib.import_module(f"{package}.msg"), kind),
+            message_class(self._type),
             self.source.topic,
             partial(self._intake.receive, self.source, self._type),
             LATCHED if self._latched else best_effort(QUEUE),
         )
+
+
+def message_class(type_name: str) -> Any:
+    """Import a message type. No detector's package is a dependency, so this may fail."""
+    package, _, kind = type_name.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), kind)
 
 
 def _short(type_name: str) -> str:

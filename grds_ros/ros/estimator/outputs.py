@@ -61,8 +61,13 @@ class Outputs:
         """
         if not self._values["publish_tf"] or now.nanoseconds == self._sent_at:
             return
+        wheels = self._estimator.intake.wheels
+        if wheels.twist.in_use:  # The odom frame on TF, if there is one, is not the one we follow.
+            return
         front_end, frames, message = self._front_end, self._frames, self._tf.transforms[0]
         pose = front_end.space.to_ros(front_end.map_to_odom(estimate))
+        if wheels.level is not None:
+            pose = SPACE.compose(pose, wheels.level)
         child = frames.odom if front_end.settings.moving else frames.base
         if not frames.can_be_placed(child):
             child, in_top = frames.root(child)
