@@ -30,8 +30,9 @@ if TYPE_CHECKING:
 NOTE_LIFETIME = 60.0
 """Seconds for which something that happened once stays among the warnings."""
 UNMATCHED = "readings find no odometry at their stamps: check the clocks and use_sim_time"
-UNMATCHED_GAP = 2.5
-"""Seconds. Readings keep going unmatched while no longer passes between two of them."""
+UNMATCHED_GAP = 5.0
+"""Seconds. Readings keep going unmatched while no longer passes between two of them: one that
+is sent again and again is tried anew only after it has waited 3 s."""
 UNMATCHED_FOR = 10.0
 """Seconds for which that must go on. At a start it does until the last driver has been found."""
 
