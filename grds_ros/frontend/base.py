@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from grds_ros.geometry.spaces import Array
+from grds_ros.graph.frames import Frame
 from grds_ros.measurements.base import Measurement
 from grds_ros.measurements.difference import Difference
 
@@ -38,6 +39,8 @@ class View:
     """This node's state in the anchors' frame."""
     restart: Array | None = None
     """A state to jump to and to stay at, when the node finds that it is lost."""
+    frame: Frame | None = None
+    """The prior's frame, if it is not the anchors': ranges can found one with no links."""
 
 
 class FrontEnd(ABC):
