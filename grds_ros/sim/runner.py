@@ -82,8 +82,10 @@ class Runner:
 
     def add(self, agent: Agent, tick: Callable[[float], Output] | None = None) -> Host:
         """Run an agent, in place of any that has its id."""
+        # Only the agents that a supervisor tunes can stand in for one.
+        election = Election(agent) if isinstance(agent, Agent) else None
         name = self._names[agent.settings.address] = agent.settings.id
-        self.hosts[name] = Host(agent, tick or agent.tick, election=Election(agent))
+        self.hosts[name] = Host(agent, tick or agent.tick, election=election)
         return self.hosts[name]
 
     def start_supervisor(self, number: int = 0) -> None:

@@ -33,9 +33,7 @@ class TrajectoryRunner(Runner):
             edges, keys = self.shares.share(name)
             agent.add(edges, keys, self.shares.peers(edges), self.now)
         # With no supervisor the runner uses only `settings`, `peers`, `tick`, `receive`, `hello`.
-        host = self.add(cast(Agent, agent))
-        host.election = None
-        return host
+        return self.add(cast(Agent, agent))
 
     def _broadcast(self, name: str, output: Any, listeners: list[str]) -> None:
         for listener in listeners if output.broadcast else ():
