@@ -87,13 +87,17 @@ def unpack(data: bytes, held: Broadcast | None) -> Packet | None:
         for index, value in zip(RIDERS, (sequence, *riding), strict=True):
             values[index] = value
         at = _HEADER.size
-        for index in FIELDS:
-            if bits >> index & 1:
-                values[index], at = _CODECS[index][1](data, at)
+        for index in _fields_of(bits):
+            values[index], at = _CODECS[index][1](data, at)
         acknowledged = struct.unpack(f"<{(len(data) - at) // 2}H", data[at:])
     except (struct.error, IndexError, ValueError, OverflowError):
         raise Refused("wrong length", "its packet is damaged") from None
     return Packet(Broadcast._make(values), wants_reply, acknowledged)
+
+
+@lru_cache(maxsize=1024)
+def _fields_of(bits: int) -> list[int]:
+    return [index for index in FIELDS if bits >> index & 1]
 
 
 def _pack_count(number: int, _dim: int = 0) -> bytes:
