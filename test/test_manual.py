@@ -23,6 +23,7 @@ import pytest
 from grds_ros.bootstrap.availability import why_no_ros
 from grds_ros.cli.main import COMMANDS, VERSION, main
 from grds_ros.config.parameters import EPOCH, ESTIMATOR, SIMULATION, SUPERVISOR
+from grds_ros.config.trajectory_parameters import TRAJECTORY
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -30,7 +31,7 @@ PAGES = {
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
 REFERENCE = "\n".join(text for name, text in PAGES.items() if name.startswith("docs/reference"))
-TABLES = ESTIMATOR, EPOCH, SUPERVISOR, SIMULATION
+TABLES = ESTIMATOR, EPOCH, SUPERVISOR, SIMULATION, TRAJECTORY
 
 
 def blocks(text, language):

@@ -48,9 +48,7 @@ def solve(
     def in_blocks(partition: Partition, tolerance: float | None) -> Solution:
         monitor = TrajectoryMonitor(partition, robust, tolerance)
         tell = progress or (lambda k, cost: None)
-        return run_trajectories(
-            monitor, robust=robust, rounds=rounds, show=lambda k: tell(k, monitor.costs[-1])
-        )
+        return run_trajectories(monitor, rounds=rounds, show=lambda k: tell(k, monitor.costs[-1]))
 
     if partition := partition_for(problem, robots, scheme):
         return in_blocks(partition, asked_for(tolerance))

@@ -49,7 +49,7 @@ class TrajectoryMonitor:
     def __init__(
         self, partition: Partition, robust: bool = False, tolerance: float | None = None
     ) -> None:
-        self.partition, self._robust, self._tolerance = partition, robust, tolerance
+        self.partition, self.robust, self._tolerance = partition, robust, tolerance
         self._space, self._edges = partition.space, partition.edges
         # Rows are the problem's nodes, and then the ORIGIN.
         keys = np.append(partition.keys, ORIGIN)
@@ -57,9 +57,11 @@ class TrajectoryMonitor:
         self._sorted_keys = keys[self._order]
         self._pairs = self._order[find(self._sorted_keys, self._edges.ends)[0]]
         self._poses = np.tile(self._space.identity(), (len(keys), 1))
+        self._reported = keys == ORIGIN
         self._gauge = FirstPoseGauge(partition.problem)
         self._reports: dict[str, Report] = {}
         self._kept: Mask = np.ones(len(self._edges), dtype=bool)
+        self._sweeps_before = 0
         self.costs: list[float] = []
         """One for each call of `see`."""
         self._answer, self._optimum = (self._poses, math.nan) if robust else self._central()
@@ -81,12 +83,14 @@ class TrajectoryMonitor:
             if name not in self._reports or report.poses is not self._reports[name].poses:
                 places, known = find(self._sorted_keys, report.keys)
                 self._poses[self._order[places[known]]], moved = report.poses[known], True
+                self._reported[self._order[places[known]]] = True
             self._reports[name] = report
-        if moved and self._robust:
+        if moved and self.robust:
             trusted = self._edges.losses == Loss.QUADRATIC
             losses = np.where(trusted, Loss.QUADRATIC, Loss.TRUNCATED).astype(np.uint8)
             final = replace(self._edges, losses=losses)
             self._kept = lsq.weights_of(self._space, self._poses, self._pairs, final) > 0
+            self._kept &= self._reported[self._pairs].all(axis=1)  # The graph may still be growing.
         self.costs.append(self._cost(self._poses) if moved else self.costs[-1])
 
     @property
@@ -98,11 +102,18 @@ class TrajectoryMonitor:
     @property
     def is_hopeless(self) -> bool:
         """Whether the robots have had all the sweeps that they get."""
-        return any(report.sweeps > MAX_SWEEPS for report in self._reports.values())
+        return self._sweeps() > self._sweeps_before + MAX_SWEEPS
+
+    def be_patient(self) -> None:
+        """Count the sweeps from now on, as the graph or the fleet has just changed."""
+        self._sweeps_before = self._sweeps()
+
+    def _sweeps(self) -> int:
+        return max((report.sweeps for report in self._reports.values()), default=0)
 
     def has_arrived(self) -> bool:
         """Return whether more rounds are of no use."""
-        if self._robust:
+        if self.robust:
             return self.at_rest and not self._apart()
         if not self._is_within(GOAL_GAP) or len(self._reports) < len(self.partition.names):
             return False
@@ -111,13 +122,13 @@ class TrajectoryMonitor:
     def solution(self, rounds: int, bytes_sent: int, trouble: str | None = None) -> Solution:
         """Return the estimates with their verdict. `trouble` is the reason, should they be off."""
         problem, cost = self.partition.problem, self.costs[-1]
-        if self._robust:
+        if self.robust:
             self._answer, self._optimum = self._central()
         if cost < self._optimum * (1 - GOAL_GAP):  # The robots have found a lower minimum.
             self._answer, self._optimum = self._descend(self._poses)
         distance = self._distance()
         reason = self._reason(distance, trouble)
-        rejected = np.flatnonzero(~self._kept).tolist() if self._robust else None
+        rejected = np.flatnonzero(~self._kept).tolist() if self.robust else None
         details = Trajectories(
             self.partition.by_robot(), cost, min(self._optimum, cost), bytes_sent, self.costs
         )
@@ -137,14 +148,14 @@ class TrajectoryMonitor:
         )
 
     def _reason(self, distance: float, trouble: str | None) -> str | None:
-        if self._robust and self._apart():
+        if self.robust and self._apart():
             return trouble or "no closures that bear each other out join all of the robots"
         if not self._is_within(CONVERGED_GAP):
-            advice = "" if self._robust else ": check for false closures, or use the robust loss"
+            advice = "" if self.robust else ": check for false closures, or use the robust loss"
             stuck = self.at_rest or self.is_hopeless
             how = f"the cost is {self.costs[-1]:.6g}, against {self._optimum:.6g} at the optimum"
             return trouble or how + advice * stuck
-        if self._robust and not self.at_rest:
+        if self.robust and not self.at_rest:
             return trouble or "the robots have not finished testing the closures"
         if self._tolerance is not None and distance > self._tolerance:
             return f"a pose is further from the answer than the tolerance {self._tolerance:g}"

@@ -26,12 +26,13 @@ def simulate(
     events: Sequence[Event] = (),
     show: Callable[[str], None] = lambda text: None,
     watch: Watch | None = None,
+    robust: bool = False,
     **settings: float,
 ) -> tuple[Solution, int]:
     """Return the answer of the network as the last event leaves it, and the ticks that it took."""
     lockstep_only = problem.space.linear and (policy.cold or policy.rounds is not None)
     runner = ProblemRunner(
-        problem, policy, faults, policy.seed, wait_for_epoch=lockstep_only, **settings
+        problem, policy, faults, policy.seed, robust, wait_for_epoch=lockstep_only, **settings
     )
     runner.start_all()
     events = sorted(events, key=lambda event: event.tick)
@@ -47,7 +48,9 @@ def simulate(
     left = remaining(runner)
     if left is None:
         raise InputError("the events leave no two nodes that can talk")
-    monitor = ConvergenceMonitor(left, policy, lockstep_only, supervised=bool(runner.supervisors))
+    monitor = ConvergenceMonitor(
+        left, policy, lockstep_only, supervised=bool(runner.supervisors), robust=robust
+    )
     return settle(runner, monitor, show, watch), runner.ticks
 
 

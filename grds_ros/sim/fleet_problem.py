@@ -94,7 +94,8 @@ def problem_fleet(problem: Problem, estimator: Values, supervisor: Values) -> Fl
             "stand_in": False,  # The scheme that was asked for is the supervisor's.
         }
         if not problem.space.linear:
-            values |= {"robust": False, "publish_tf": False, "range_bearing_topic": ""}
+            values["robust"] = estimator.get("robust", False)
+            values |= {"publish_tf": False, "range_bearing_topic": ""}
         if name not in measuring:
             values["readings_topic"] = ""
         if anchor := anchors.get(name):

@@ -3,6 +3,7 @@
 from typing import Any, cast
 
 from grds_ros.agent.agent import Agent
+from grds_ros.sim.front_ends import News
 from grds_ros.sim.network import Faults
 from grds_ros.sim.runner import Host, Runner
 from grds_ros.trajectory.agent import TrajectoryAgent, TrajectorySettings
@@ -38,6 +39,11 @@ class TrajectoryRunner(Runner):
     def _broadcast(self, name: str, output: Any, listeners: list[str]) -> None:
         for listener in listeners if output.broadcast else ():
             self._send(name, listener, "receive", output.broadcast)
+
+    def report(self, news: News) -> None:
+        """Give a robot what its front end has found."""
+        peers = self.shares.peers(news.edges)
+        self.agents[news.robot].add(news.edges, news.keyframes, peers, news.time)
 
     @property
     def bytes_sent(self) -> int:

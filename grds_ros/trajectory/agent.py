@@ -10,13 +10,18 @@ import numpy as np
 from grds_ros.errors import InputError, Refused
 from grds_ros.frontend.clock import SteadyClock
 from grds_ros.geometry.poses import PoseSpace
+from grds_ros.geometry.spaces import Array, Mask
 from grds_ros.trajectory.block import Trajectory
-from grds_ros.trajectory.edges import Edges, Keys, owners, robot_number
+from grds_ros.trajectory.edges import Edges, Keys, Loss, find, owners, robot_number
+from grds_ros.trajectory.least_squares import weights_of
 from grds_ros.trajectory.messages import Broadcast, Receipt, decode, encode
 from grds_ros.trajectory.neighbours import Neighbours
 from grds_ros.trajectory.sweeps import Sweeps
 from grds_ros.trajectory.tree import LinkTable
-from grds_ros.trajectory.view import Subgraph
+from grds_ros.trajectory.view import Subgraph, View
+
+_MAX_REFUSALS = 100
+"""Kinds of trouble that are told apart. Their texts may quote the input, so could be endless."""
 
 _PATIENCE = 1 / 6
 """The share of `timeout` for which an epoch waits for links that are not confirmed yet."""
@@ -64,7 +69,8 @@ class TrajectoryAgent:
         self._clock = SteadyClock(settings.timeout / 2)
         self._table = LinkTable(settings.id, boot)
         self._epoch, self._epoch_since = self._table.epoch, 0.0
-        self._members: frozenset[str] = frozenset()
+        self.linked: frozenset[str] = frozenset()
+        """The robots in the tree of the latest sweeps."""
         self._last_summaries: dict[str, Subgraph] = {}
         self._memory: dict[tuple[str, ...], Subgraph] = {}
 
@@ -79,14 +85,33 @@ class TrajectoryAgent:
         for name in peers:
             self.hello(name)
         numbers += [peer.number for peer in self.peers.table.values()]
-        poses, links = len(self.block.keys), self.peers.versions()
+        keys, links = self.block.keys, self.peers.versions()
         edges = edges[np.flatnonzero(np.isin(owners(edges.ends), numbers).all(axis=1))]
         new = self.block.add(edges, keyframes, stamp)
         self.peers.report(new)
         # Odometry that only lengthens the trajectory changes no other pose.
-        lengthens = len(new) <= len(self.block.keys) - poses and not new.losses.any()
+        lengthens = len(new) <= len(self.block.keys) - len(keys) and not new.losses.any()
+        lengthens &= not (self.block.needs_start or find(keys, new.ends)[1].all(axis=1).any())
         if self.sweeps and (not lengthens or links != self.peers.versions()):
             self.sweeps.wake()
+
+    def refuse(self, trouble: str) -> None:
+        """Count some trouble, for the node to report."""
+        known = trouble in self.refusals or len(self.refusals) < _MAX_REFUSALS
+        self.refusals[trouble if known else "more input was refused"] += 1
+
+    def closures(self) -> tuple[Array, Mask]:
+        """Return (m, 2, size) the ends of this robot's loop closures, and whether each counts."""
+        block, sweeps = self.block, self.sweeps
+        others = [held.graph for held in sweeps.inbox.values()] if sweeps else []
+        others += self._memory.values()
+        own = block.subgraph()
+        view = View(block.space, [own, *(part for part in others if part.frame == block.frame)])
+        edges = Edges.joined([own.edges, own.closures])
+        pairs, found = find(view.keys, edges.ends)
+        rows = found.all(axis=1) & (np.abs(np.diff(edges.ends)[:, 0]) > 1) & edges.ends.all(axis=1)
+        weights = weights_of(block.space, view.poses, pairs[rows], edges[rows])
+        return view.poses[pairs[rows]], (weights > 0) | (edges.losses[rows] == Loss.IGNORED)
 
     def hello(self, name: str) -> None:
         """Listen to a robot from now on."""
@@ -94,7 +119,7 @@ class TrajectoryAgent:
             if name != self.settings.id:
                 self.peers.admit(name)
         except InputError as error:
-            self.refusals[str(error)] += 1
+            self.refuse(str(error))
 
     def receive(self, payload: bytes) -> None:
         """Take a neighbour's broadcast."""
@@ -103,7 +128,7 @@ class TrajectoryAgent:
             if not self._is_news(message):
                 return
         except InputError as error:
-            self.refusals[str(error)] += 1
+            self.refuse(str(error))
             return
         if self.peers.hear(message, self._clock.seconds) and self.sweeps:
             self.sweeps.wake()
@@ -163,8 +188,8 @@ class TrajectoryAgent:
         if not len(self.block.keys):
             return
         tree = self._table.tree()
-        self.block.retry(tree.members - self._members)
-        self._members = tree.members
+        self.block.retry(tree.members - self.linked)
+        self.linked = tree.members
         remembered = [self._memory[tuple(members)] for members in tree.remembered]
         self.sweeps = Sweeps(self.block, tree, remembered, self.settings.tolerance)
 
@@ -174,7 +199,7 @@ class TrajectoryAgent:
             with np.errstate(all="ignore"):
                 sweeps.advance()
         except np.linalg.LinAlgError:
-            self.refusals["started again: some edges were too extreme to be combined"] += 1
+            self.refuse("started again: some edges were too extreme to be combined")
             self.block.needs_start = True
             self._state_links(anew=True)
             self._follow_epoch()

@@ -58,6 +58,15 @@ class Trajectory:
             self.screen(self._number, self.keys, self.poses)
         return edges
 
+    def resume(self, keys: Keys, poses: Array, frame: Frame) -> None:
+        """Begin from an earlier life's estimate. Its edges are to be added next."""
+        self.keys, self.poses, self.frame, self.needs_start = keys, poses, frame, False
+
+    def pieces(self) -> int:
+        """Return how many parts the poses fall into, without the other robots."""
+        pairs = np.searchsorted(self.keys, self.edges.ends[self.others == self._number])
+        return int(components(len(self.keys), pairs).max()) + 1
+
     def subgraph(self) -> Subgraph:
         """Return the block as a view takes it."""
         edges = replace(self.edges, losses=self._losses())
@@ -134,7 +143,7 @@ class Trajectory:
         before = np.maximum(np.searchsorted(self.keys, keys, side="right") - 1, 0)
         poses = self.poses[before] if old.any() else np.tile(self.space.identity(), (len(keys), 1))
         if keys[0] == ORIGIN and not old[0]:
-            poses[0], self.needs_start = self.space.identity(), True
+            poses[0], old[0], self.needs_start = self.space.identity(), True, True
         self.frame = min(self.frame, ANCHORED) if keys[0] == ORIGIN else self.frame
         if self.frame.stamp == np.inf:
             self.frame = Frame(stamp, int(keys[0]))

@@ -22,6 +22,8 @@ from grds_ros.sim.scene.layout import scene_of
 from grds_ros.supervisor.supervisor import Policy
 
 EXAMPLES = ("positions", "clocks", "small_world", "cameras", "robots")
+SLAM = "slam"
+"""The one example that is no fleet file."""
 PROGRESS_PERIOD = 0.5
 
 
@@ -31,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FLEET",
         nargs="?",
         default=EXAMPLES[0],
-        help=f"a fleet file, or an example: {', '.join(EXAMPLES)} (default: %(default)s)",
+        help=f"a fleet file, or an example: {', '.join(EXAMPLES)}, {SLAM} (default: %(default)s)",
     )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     parser.add_argument(
@@ -40,6 +42,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.fleet == SLAM:
+        return _play_slam(args)
     fleet = read_fleet(_find(args.fleet))
     if args.plot:
         from grds_ros.viz.plots import demo as demo_plot
@@ -51,6 +55,16 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         demo_plot.plot_run(args.plot, record)
     return status
+
+
+def _play_slam(args: argparse.Namespace) -> int:
+    from grds_ros.cli import slam_demo
+
+    if args.plot:
+        from grds_ros.viz.plots.graph import check_plot_path
+
+        check_plot_path(args.plot)
+    return slam_demo.play(_has_ros(), args.json, args.plot, _progress_lines())
 
 
 def _play_scene(fleet: Fleet, as_json: bool) -> tuple[Record, int]:
@@ -87,7 +101,7 @@ def _find(name: str) -> str:
     if name in EXAMPLES:
         return str(share_folder("config") / f"{name}.yaml")
     if not os.path.exists(name):
-        raise InputError(f"{name}: no such file, and not one of {', '.join(EXAMPLES)}")
+        raise InputError(f"{name}: no such file, and not one of {', '.join(EXAMPLES)}, {SLAM}")
     return name
 
 

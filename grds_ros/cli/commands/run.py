@@ -1,4 +1,4 @@
-"""`grds run`: one estimator node for each id in a file of readings."""
+"""`grds run`: one estimator node for each id in a file of readings, or a node for each robot."""
 
 import argparse
 
@@ -11,6 +11,7 @@ from grds_ros.errors import InputError
 from grds_ros.evaluation.monitor import ConvergenceMonitor
 from grds_ros.graph.problem import Problem, neighbour_counts
 from grds_ros.sim.fleet_problem import check_live_limits, problem_fleet
+from grds_ros.sim.front_ends import news_of
 
 MAX_NODES = 300
 MESSAGES_A_SECOND = 3000
@@ -25,8 +26,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     problem = load_problem(args)
-    if blocks_of(problem, args):
-        raise InputError("`grds run` takes one pose a node: use `grds simulate`")
+    if robots := blocks_of(problem, args):
+        _need_ros()
+        from grds_ros.ros.trials.trajectories import run_robots
+
+        with progress() as show:
+            solution = run_robots(robots, news_of(robots.partition), args.rounds, show)
+        return report(solution, presentation(args))
     if failure := failed_rehearsal(problem, args):
         return report(failure, presentation(args))
     if len(problem.nodes) > MAX_NODES:
@@ -35,8 +41,7 @@ def run(args: argparse.Namespace) -> int:
             " machine can run: use `grds simulate` or `grds solve`"
         )
     check_live_limits(problem, args.file)
-    if reason := why_no_ros():
-        raise SetupError(f"{reason}. `grds simulate` runs the same agents without it")
+    _need_ros()
     from grds_ros.ros.trials.readings import run_fleet
 
     policy, rate = policy_of(args), _rate(problem)
@@ -52,6 +57,11 @@ def run(args: argparse.Namespace) -> int:
     with progress() as show:
         solution = run_fleet(fleet, monitor, list(problem.readings()), show)
     return report(solution, presentation(args))
+
+
+def _need_ros() -> None:
+    if reason := why_no_ros():
+        raise SetupError(f"{reason}. `grds simulate` runs the same agents without it")
 
 
 def _rate(problem: Problem) -> float:

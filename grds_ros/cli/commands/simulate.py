@@ -63,7 +63,6 @@ def run(args: argparse.Namespace) -> int:
         with progress() as show:
             solution = run_trajectories(
                 monitor,
-                robust=args.robust,
                 rounds=args.rounds,
                 faults=faults,
                 events=events,

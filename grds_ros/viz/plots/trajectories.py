@@ -52,7 +52,9 @@ def _draw_paths(axes: Axes, solution: Solution, details: Trajectories) -> None:
 
 def _draw_costs(axes: Axes, details: Trajectories, rounds: int) -> None:
     steps = [*range(len(details.costs)), rounds]
-    axes.plot(steps, [*details.costs, details.cost], color="black", marker=".", label="robots")
+    # A graph that is still growing has no cost at first, which a log scale cannot show.
+    costs = np.maximum([*details.costs, details.cost], details.optimum / 1000)
+    axes.plot(steps, costs, color="black", marker=".", label="robots")
     axes.axhline(details.optimum, color="tab:green", linestyle="--", label="central optimum")
     if details.optimum > 0:
         axes.set_yscale("log")
