@@ -2,6 +2,8 @@
 
 import argparse
 
+import numpy as np
+
 from grds_ros.cli.main import warn
 from grds_ros.cli.progress import progress
 from grds_ros.errors import InputError
@@ -14,6 +16,10 @@ from grds_ros.supervisor.supervisor import Policy
 
 MAX_SIMULATED = 2000
 
+_ROBUST_TOLERANCE = 0.05
+"""In sigmas of a typical reading. A node keeps its robust weights while they are nearly right, so
+a fleet comes to rest up to 0.01 sigma from the exact minimum."""
+
 
 def blocks_of(problem: Problem, args: argparse.Namespace) -> TrajectoryMonitor | None:
     """Return the judge of the robots, if each node is to own a block of poses."""
@@ -22,16 +28,18 @@ def blocks_of(problem: Problem, args: argparse.Namespace) -> TrajectoryMonitor |
     partition = partition_for(problem, args.robots, args.scheme)
     if partition is None and problem.points is not None:
         partition = chosen_blocks(problem)
-    if partition is None and args.robust:
-        raise InputError("--robust needs --robots here: or use `grds solve`")
     if partition is None:
         return None
     return TrajectoryMonitor(partition, args.robust, asked_for(args.tolerance))
 
 
-def policy_of(args: argparse.Namespace) -> Policy:
+def policy_of(problem: Problem, args: argparse.Namespace) -> Policy:
     """Return the supervisor's policy for the shared options."""
-    return Policy(args.scheme, args.seed, args.tolerance, cold=args.cold, rounds=args.rounds)
+    tolerance = args.tolerance
+    if args.robust and asked_for(tolerance) is None:
+        weights = np.einsum("kii->ki", problem.information)
+        tolerance = _ROBUST_TOLERANCE / float(np.median(weights[weights > 0])) ** 0.5
+    return Policy(args.scheme, args.seed, tolerance, cold=args.cold, rounds=args.rounds)
 
 
 def failed_rehearsal(problem: Problem, args: argparse.Namespace) -> Solution | None:

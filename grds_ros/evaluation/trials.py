@@ -32,7 +32,13 @@ def simulate(
     """Return the answer of the network as the last event leaves it, and the ticks that it took."""
     lockstep_only = problem.space.linear and (policy.cold or policy.rounds is not None)
     runner = ProblemRunner(
-        problem, policy, faults, policy.seed, robust, wait_for_epoch=lockstep_only, **settings
+        problem,
+        policy,
+        faults,
+        policy.seed,
+        robust=robust,
+        wait_for_epoch=lockstep_only,
+        **settings,
     )
     runner.start_all()
     events = sorted(events, key=lambda event: event.tick)

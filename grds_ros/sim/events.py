@@ -83,4 +83,5 @@ def remaining(runner: ProblemRunner) -> Problem | None:
     places = np.array([problem.nodes.index(name) for name in nodes])
     by_node = {key: getattr(problem, key)[places] for key in ("fixed", "priors", "known")}
     by_reading = {key: getattr(problem, key)[kept] for key in ("values", "information")}
-    return replace(problem, nodes=nodes, edges=edges, lines=None, **by_node, **by_reading)
+    lines = None if problem.lines is None else problem.lines[kept]
+    return replace(problem, nodes=nodes, edges=edges, lines=lines, **by_node, **by_reading)

@@ -1,6 +1,7 @@
 """`grds simulate` on pose graphs, and what `grds run` does before it needs ROS."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,3 +74,10 @@ def test_the_robust_loss_is_refused_for_vectors(command, tmp_path, capsys):
     (tmp_path / "heights.csv").write_text("from,to,value\na,b,1\n")
     assert main([command, str(tmp_path / "heights.csv"), "--robust"]) == 2
     assert "use `grds solve`" in capsys.readouterr().err
+
+
+def test_robust_agents_name_the_wrong_reading(capsys):
+    path = Path(__file__).parents[1] / "released/frozen/inputs/poses2_outlier.g2o"
+    assert main(["simulate", str(path), "--robust", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["rejected"] == [{"from": "2", "to": "4", "line": 9}] and result["ticks"] > 0

@@ -44,10 +44,10 @@ def run(args: argparse.Namespace) -> int:
     _need_ros()
     from grds_ros.ros.trials.readings import run_fleet
 
-    policy, rate = policy_of(args), _rate(problem)
+    policy, rate = policy_of(problem, args), _rate(problem)
     lockstep_only = problem.space.linear
     estimator = {"rate": rate, "timeout": max(10.0, 20 / rate), "wait_for_epoch": lockstep_only}
-    supervisor = {name: getattr(args, name) for name in ("scheme", "seed", "tolerance", "cold")}
+    supervisor = {name: getattr(policy, name) for name in ("scheme", "seed", "tolerance", "cold")}
     supervisor["rounds"] = -1 if args.rounds is None else args.rounds
     if not lockstep_only:
         estimator["robust"] = args.robust

@@ -81,7 +81,15 @@ def run(args: argparse.Namespace) -> int:
     if failure := failed_rehearsal(problem, args):
         return report(failure, presentation(args), ticks=0)
     with progress() as show:
-        solution, ticks = simulate(problem, policy_of(args), faults, events, show, timeout=timeout)
+        solution, ticks = simulate(
+            problem,
+            policy_of(problem, args),
+            faults,
+            events,
+            show,
+            robust=args.robust,
+            timeout=timeout,
+        )
     if gone := sorted(set(problem.nodes) - set(solution.problem.nodes)):
         warn(f"left out, since they end stopped or cut off: {', '.join(gone)}")
     return _report(solution, ticks, args)
