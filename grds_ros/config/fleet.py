@@ -61,6 +61,8 @@ class Member:
     """Its true state in simulation."""
     route: Array | None = None
     """The waypoints (x, y) that it drives round in simulation."""
+    patterns: tuple[str, ...] = ()
+    """The entries of its parameters that had {peer} in them, as they were written."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,8 @@ class Fleet:
     def uses_detections(self) -> bool:
         """Whether it is set up for cameras and odometry, rather than for Reading messages."""
         inputs = "odometry_topic", "sighting_topics", "tag_frames", "absolute_topics", "landmarks"
-        return any(member.parameters[name] for member in self.members.values() for name in inputs)
+        names = *inputs, "detection_topics"
+        return any(member.parameters[name] for member in self.members.values() for name in names)
 
 
 def read_fleet(path: PathLike) -> Fleet:
@@ -187,6 +190,8 @@ def _member(name: str, node: Node, nodes: dict[str, Node], common: Values, space
         if not ESTIMATOR["id"].parse(name):
             raise InputError("an id cannot be empty")
         check_estimator(parameters)
+        lists = (value for value in parameters.values() if isinstance(value, list))
+        patterns = tuple(item for value in lists for item in value if "{peer}" in str(item))
         parameters = filled_in(parameters, sees or nodes)
         if truth:
             check_length("truth", truth, space.size)
@@ -194,7 +199,7 @@ def _member(name: str, node: Node, nodes: dict[str, Node], common: Values, space
         state = space.normalize(np.array(truth)) if truth else None
         if route is not None and not parameters["odometry_topic"]:
             raise InputError("route: it needs odometry_topic")
-        return Member(name, absolute(namespace), parameters, sees, state, route)
+        return Member(name, absolute(namespace), parameters, sees, state, route, patterns)
     except InputError as error:
         culprit = keys.get(str(error).partition(":")[0], node)
         raise InputError(f"{node.path}:{culprit.key_line}: node {name!r}: {error}") from None

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from grds_ros.agent.settings import MIN_SAFE_Q, Settings
+from grds_ros.config.markers import check_markers
 from grds_ros.config.names import absolute
 from grds_ros.config.parameter import (
     Parameter,
@@ -183,6 +184,7 @@ def check_estimator(values: Values) -> None:
         )
     anchor_of(values)
     check_poses(values)
+    check_markers(values)
 
 
 def knows_map(values: Values) -> bool:

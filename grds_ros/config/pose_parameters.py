@@ -204,9 +204,6 @@ def check_poses(values: Values) -> None:
         raise InputError(f"window: must be at most {MAX_WINDOW} for a pose")
     if values["id"] in landmarks_of(values):
         raise InputError(f"landmarks: {values['id']!r} is this node's own id")
-    from grds_ros.config.markers import check_markers  # It builds on this module.
-
-    check_markers(values)
 
 
 def landmarks_of(values: Values) -> dict[str, Array]:

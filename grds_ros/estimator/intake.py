@@ -130,7 +130,8 @@ class Intake:
 
     def faults(self) -> list[str]:
         """Describe what is so wrong with the inputs that the estimate cannot be trusted."""
-        if self.odometry and self._clock() - self.wheels.arrived > self._agent.settings.timeout:
+        silence = self._poses.matcher.seconds - self.wheels.arrived if self.odometry else 0.0
+        if silence > self._agent.settings.timeout:
             return ["its odometry has stopped, so the pose is that of the last message"]
         return []
 

@@ -34,6 +34,7 @@ class OdometryIntake:
         self.newest: Transform | None = None
         """Another object after each message that is used."""
         self.arrived = -math.inf
+        """When, on the matcher's clock, which pauses with a simulation."""
         self.level: Array | None = None
         """The level frame←the driver's odom frame, if its z axis does not point up."""
         self.twist = TwistIntegrator()
@@ -66,7 +67,7 @@ class OdometryIntake:
         elif self.twist.has_gap:
             matcher.odometry.interrupt()
         self._front_end.add_odometry(state, odometry.stamp)
-        self.newest, self.arrived, self._rewound = odometry, self._clock(), []
+        self.newest, self.arrived, self._rewound = odometry, matcher.seconds, []
         if len(self._first_stamps) < FIRST_STAMPS:
             self._first_stamps.add(odometry.stamp)
         if last is None:

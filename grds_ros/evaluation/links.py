@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from grds_ros.config.fleet import Fleet, Member
+from grds_ros.estimator.frame_claims import shared_frames
 from grds_ros.graph.ids import some
 from grds_ros.graph.problem import Problem
 from grds_ros.sim.fleet_problem import fleet_problem
@@ -47,6 +48,7 @@ def mistakes(
         if anchors and adrift and not fleet.landmarks:
             yield f"no anchor is linked to {some(adrift)}"
     yield from _lists_of_peers(fleet)
+    yield from shared_frames(fleet)
     if links:
         linked = set(links.problem.nodes)
         if alone := [name for name in fleet.members if name not in linked]:

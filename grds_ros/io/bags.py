@@ -64,7 +64,8 @@ class Bag:
         self._stack = ExitStack()
         try:
             with self._errors():
-                self._readers = [self._open(file) for file in _files(Path(path))]
+                self.files = list(map(str, _files(Path(path))))
+                self._readers = [self._open(Path(file)) for file in self.files]
         except BaseException:
             self._stack.close()
             raise

@@ -1,4 +1,4 @@
-"""Write the estimates of a replay, tick by tick, as CSV."""
+"""Write the estimates of a replay, tick by tick, as CSV or in the TUM format."""
 
 from collections.abc import Callable, Collection, Mapping
 
@@ -8,6 +8,12 @@ from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Space
 from grds_ros.io.ids import guarded
 from grds_ros.io.tables.estimates import column_names
+
+
+def position_axes(space: Space) -> list[str]:
+    """Return the titles of a pose's position, or of all of a vector."""
+    names, _ = column_names(space)
+    return names[: space.axes] if isinstance(space, PoseSpace) else names
 
 
 def position_covariance(space: Space, state: Array, covariance: Array) -> Array:
@@ -24,8 +30,7 @@ class CsvLog:
     def __init__(
         self, write: Callable[[bytes], object], space: Space, ids: Collection[str]
     ) -> None:
-        names, _ = column_names(space)
-        axes = names[: space.axes] if isinstance(space, PoseSpace) else names
+        names, axes = column_names(space)[0], position_axes(space)
         self._write, self._space = write, space
         self._upper = np.triu_indices(len(axes))
         self._cells = {name: _cell(name) for name in ids}
@@ -41,6 +46,19 @@ class CsvLog:
             numbers = [*map(repr, state.tolist()), *(f"{x:.9g}" for x in spread.tolist())]
             row = f"{now:.6f},{self._cells[name]},{','.join(numbers)}\n"
             self._write(row.encode("utf-8", "backslashreplace"))
+
+
+class TumLog:
+    """A file for each node, with rows of `time x y z qx qy qz qw`, as evo reads them."""
+
+    def __init__(self, writers: Mapping[str, Callable[[bytes], object]], space: PoseSpace) -> None:
+        self._writers, self._space = writers, space
+
+    def add(self, now: float, estimates: Mapping[str, tuple[Array, Array]]) -> None:
+        """Write one tick."""
+        for name, (state, _) in estimates.items():
+            numbers = " ".join(map(repr, self._space.to_ros(state).tolist()))
+            self._writers[name](f"{now:.6f} {numbers}\n".encode())
 
 
 def _cell(name: str) -> str:

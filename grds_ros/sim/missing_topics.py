@@ -1,9 +1,11 @@
 """Which of a fleet's topics a recording lacks, and what may have been meant instead."""
 
+import re
 from collections.abc import Mapping, Sequence
 from difflib import SequenceMatcher
 
 from grds_ros.config.fleet import Fleet, Member
+from grds_ros.config.names import resolve
 from grds_ros.config.parameters import ESTIMATOR
 from grds_ros.estimator.inputs import Input, Role
 from grds_ros.io.bags import Topic
@@ -38,6 +40,8 @@ def missing_topics(
         named = set(working)
         for source in sources:
             pattern = patterns[name, source]
+            if source.name == "/tf_static" and (own := _own_tf(fleet.members[name])) in recorded:
+                found[name].append(f"the bag has this robot's TF on {own}: set tf_topic: tf")
             if is_there(source) or _is_optional(source, senses):
                 continue
             if source.name in recorded or not pattern or pattern not in named:
@@ -48,9 +52,16 @@ def missing_topics(
 
 def _pattern_of(member: Member, source: Input) -> str:
     """Return the {peer} pattern that an input came from, if any."""
-    if not source.target or source.target not in source.topic:
-        return ""
-    return source.topic.replace(source.target, "{peer}").replace(member.id, "{id}")
+    for pattern in member.patterns:
+        parts = re.split(r"\{peer\}|\{id\}", pattern.removeprefix("{peer}="))
+        if source.target and re.fullmatch(".+".join(map(re.escape, parts)), source.topic):
+            return pattern
+    return ""
+
+
+def _own_tf(member: Member) -> str:
+    """Return where Nav2 puts a robot's static TF, unless that is where all have it."""
+    return "" if member.namespace == "/" else resolve(member.namespace, "tf_static")
 
 
 def _is_optional(source: Input, senses: bool) -> bool:

@@ -4,10 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 from grds_ros.bootstrap.share import share_folder
-from grds_ros.config.fleet import Fleet
+from grds_ros.config.fleet import Fleet, Member
+from grds_ros.config.names import resolve
+from grds_ros.estimator.frame_claims import Claim, claims_of, conflicts
 from grds_ros.estimator.inputs import Input
 from grds_ros.geometry.spaces import Array
 from grds_ros.io.bags import Bag, Recorded
@@ -38,18 +41,32 @@ class Outcome(NamedTuple):
     """Only of the nodes that have one."""
     healthy: dict[str, bool]
     warnings: dict[str, list[str]]
+    notes: dict[str, list[str]]
+    """What is no fault, or has been made up for, such as a clock's offset."""
 
 
 class Replay:
     """A fleet that is fed from topics, as its live nodes are."""
 
-    def __init__(self, fleet: Fleet, faults: Faults | None = None, seed: int = 0) -> None:
+    def __init__(
+        self,
+        fleet: Fleet,
+        faults: Faults | None = None,
+        seed: int = 0,
+        recorded: Iterable[str] = (),
+    ) -> None:
+        """`recorded` names the recording's topics, if they are known before they are played."""
+        self._recorded = set(recorded)
+        self._conflicts: dict[str, list[str]] = {}
+        self._conflicts_at = -1
         self.runner = FleetRunner(fleet, faults, seed)
         self.inputs = {name: each.inputs for name, each in self.runner.estimators.items()}
         self._readers: defaultdict[str, list[tuple[str, Input]]] = defaultdict(list)
         self._time = 0.0
         for name, inputs in self.inputs.items():
-            self.runner.estimators[name].intake.time_arrivals(partial(self._clock_of, name))
+            estimator = self.runner.estimators[name]
+            estimator.intake.time_arrivals(partial(self._clock_of, name))
+            estimator.fault_finders.append(partial(self._frame_faults, name))
             for source in inputs:
                 self._readers[source.name].append((name, source))
 
@@ -69,6 +86,7 @@ class Replay:
     def deliver(self, recorded: Message) -> None:
         """Hand a message to all who subscribe to it."""
         self._time, topic, type_name, message = recorded
+        self._recorded.add(topic)
         for name, source in self._readers.get(topic, ()):
             if source.takes(type_name):
                 self.runner.estimators[name].intake.receive(source, type_name, message)
@@ -83,10 +101,46 @@ class Replay:
         verdicts = {name: each.verdict for name, each in self.runner.estimators.items()}
         healthy = {name: verdict.healthy for name, verdict in verdicts.items()}
         warnings = {name: verdict.complaints for name, verdict in verdicts.items()}
-        return Outcome(self.estimates(), healthy, warnings)
+        notes = {name: list(verdict.notes) for name, verdict in verdicts.items()}
+        return Outcome(self.estimates(), healthy, warnings, notes)
+
+    def doubts(self) -> list[str]:
+        """Describe a conflict on TF that a live fleet would have, if its TF is not remapped."""
+        texts = (
+            f"on live nodes, {name} would be unhealthy: {text}"
+            for name, own in conflicts(self._claims(certain=False)).items()
+            for text in own
+            if text not in self._frame_faults(name)
+        )
+        return list(islice(texts, 1))
+
+    def _frame_faults(self, name: str) -> list[str]:
+        if self._conflicts_at != self.runner.ticks:
+            self._conflicts_at, self._conflicts = self.runner.ticks, conflicts(self._claims(True))
+        return self._conflicts.get(name, [])
+
+    def _claims(self, certain: bool) -> dict[str, list[Claim]]:
+        found = {}
+        for name, each in self.runner.estimators.items():
+            if not certain or shares_tf(
+                self.runner.fleet.members[name], self._recorded.__contains__
+            ):
+                frames = each.intake.frames
+                found[name] = list(claims_of(each.values, each.inputs, frames.odom, frames.base))
+        return found
 
     def _clock_of(self, name: str) -> float:
         return self._time + self.runner.hosts[name].clock_offset
+
+
+def shares_tf(member: Member, is_recorded: Callable[[str], bool]) -> bool:
+    """Return whether a node's frame names are known to be on its TF topic.
+
+    Frames that only its odometry names, in a recording with no TF, may have been remapped.
+    """
+    values = member.parameters
+    is_named = values["odom_frame"] or not values["odometry_topic"]
+    return bool(is_named) or is_recorded(resolve(member.namespace, values["tf_topic"]))
 
 
 def replay(

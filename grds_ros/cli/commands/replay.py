@@ -43,6 +43,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--ros", action="store_true", help="play into real nodes, over standard topics with /clock"
     )
     parser.add_argument("--output", metavar="FILE", help="write the estimates of each tick as CSV")
+    parser.add_argument("--tum", metavar="FOLDER", help="write them as ID.tum too, for evo")
+    parser.add_argument(
+        "--truth",
+        metavar="SOURCE",
+        action="append",
+        default=[],
+        help="score against a CSV file of time,id,x,y; or ID=TOPIC; or a TOPIC of every node",
+    )
     parser.add_argument("--plot", metavar="FILE", help="draw paths and errors: .png, .svg or .pdf")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
@@ -60,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
             f"{args.folder}: a bag needs --fleet FLEET, which `grds init --from BAG` drafts;"
             " a recording of MRCLAM is a folder with Robot1_Odometry.dat"
         )
+    if args.tum or args.truth:
+        raise InputError("--tum and --truth are for a bag, with --fleet")
     return _run_mrclam(args)
 
 

@@ -7,6 +7,8 @@ from rclpy.parameter import Parameter
 from rclpy.time import Time
 from std_srvs.srv import Trigger
 
+from grds_ros.agent.agent import Output
+from grds_ros.agent.messages import Status
 from grds_ros.config.parameters import EPOCH, ESTIMATOR, check_estimator
 from grds_ros.config.pose_parameters import filled_in
 from grds_ros.errors import InputError
@@ -15,10 +17,12 @@ from grds_ros.geometry.poses import PoseSpace
 from grds_ros.msg import Estimate
 from grds_ros.ros import plans
 from grds_ros.ros.declared import declare, on_change, parse
+from grds_ros.ros.estimator.clock_watch import ClockWatch
 from grds_ros.ros.estimator.inputs import SensorTopic
 from grds_ros.ros.estimator.peer_topics import PeerTopics
 from grds_ros.ros.estimator.reporter import Reporter
 from grds_ros.ros.estimator.stand_in import StandIn
+from grds_ros.ros.estimator.tf_watch import TfWatch
 from grds_ros.ros.process.spin import spin
 from grds_ros.ros.transient import retire
 from grds_ros.ros.wire import Reused
@@ -46,6 +50,14 @@ class EstimatorNode(Node):
             from grds_ros.ros.estimator import outputs  # Other nodes load none of its messages.
 
             self._outputs = outputs.Outputs(self._reporter, estimator)
+            estimator.fault_finders.append(TfWatch(self, estimator).faults)
+        self._clock_watch: ClockWatch | None = None
+        self._status: Status | None = None
+        if self.get_parameter("use_sim_time").value:
+            self._clock_watch = ClockWatch(self, values, self._report_stall)
+            estimator.fault_finders.append(self._clock_watch.faults)
+        else:
+            estimator.intake.time_arrivals(self._seconds)
         self._peers = PeerTopics(self, self.agent, values["fleet"], self._reporter)
         self._stand_in = StandIn(self, self.agent, values["fleet"])
         self._estimates = self._reporter.publisher(Estimate, "estimate", 10)
@@ -65,8 +77,11 @@ class EstimatorNode(Node):
 
     def _tick(self) -> None:
         now = self.get_clock().now()
+        if self._clock_watch:
+            self._clock_watch.tick(now.nanoseconds * 1e-9)
         output = self.estimator.tick(now.nanoseconds * 1e-9)
         if output.status:
+            self._status = output.status
             output = output._replace(status=self._reporter.report(output.status))
             for topic in self._topics:
                 topic.refresh()
@@ -75,6 +90,18 @@ class EstimatorNode(Node):
         self._stand_in.tick(now.nanoseconds * 1e-9)
         if self._shows_planned_gain and not self.agent.regime.plan:
             self._show_own_gain()
+
+    def _seconds(self) -> float:
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def _report_stall(self, cause: str) -> None:
+        """Repeat the last status, as unhealthy. A node's first tick always makes one."""
+        self._status = self._status or self.estimator.tick(self._seconds()).status
+        for topic in self._topics:
+            topic.refresh()
+        if self._status:
+            status = self._reporter.report(self._status._replace(healthy=False, warnings=[cause]))
+            self._peers.send(Output(None, [], status))
 
     def _show_own_gain(self) -> None:
         """Put `q` back after an epoch. A revision of 0 tells a parameter dump that it is ours."""

@@ -1,0 +1,51 @@
+"""The picture of a bag's replay."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from grds_ros.config.fleet import Fleet
+from grds_ros.evaluation.running_score import RunningScore
+from grds_ros.io.text import PathLike, printable
+from grds_ros.viz.plots.graph import save
+
+MAX_NAMED = 12
+"""A longer legend would hide the picture."""
+
+
+def plot_bag(
+    path: PathLike, fleet: Fleet, scores: Mapping[str, RunningScore], healthy: Mapping[str, bool]
+) -> None:
+    """Save the paths from above, and below them each node's error and stated sigma in time."""
+    figure = Figure(figsize=(9, 8), layout="constrained")
+    plan, curves = figure.subplots(2, height_ratios=(2, 1))
+    paths = {name: np.array(each.path.rows) for name, each in scores.items() if each.path.rows}
+    start = min((rows[0, 0] for rows in paths.values()), default=0.0)
+    planar = fleet.space.size > 1
+    for k, (name, rows) in enumerate(paths.items()):
+        label = printable(name)[:30].replace("$", r"\$") + " (unhealthy)" * (not healthy[name])
+        line = rows[:, 2:4] if planar else rows[:, [0, 2]] - [start, 0]
+        plan.plot(*line.T, f"C{k}", linewidth=0.9, label=f" {label}" if k < MAX_NAMED else None)
+        plan.plot(*line[-1], "o" if healthy[name] else "X", color=f"C{k}")
+        curves.plot(rows[:, 0] - start, rows[:, 1], f"C{k}", linestyle=":", linewidth=1)
+        if len(scored := np.array(scores[name].scored.rows)):
+            true = scored[:, 2:4] if planar else scored[:, [0, 2]] - [start, 0]
+            plan.plot(*true.T, color="0.8", linewidth=3, zorder=1, marker=".", markevery=[-1])
+            curves.plot(scored[:, 0] - start, scored[:, 1], f"C{k}", linewidth=0.9)
+    if has_truth := any(each.count for each in scores.values()):
+        plan.plot([], color="0.8", linewidth=3, label="truth")
+    if fleet.landmarks:
+        plan.plot(*np.array([at[:2] for at in fleet.landmarks.values()]).T, "k^", label="landmark")
+    if paths:
+        plan.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    unit = "" if fleet.space.linear else " (m)"
+    plan.set(xlabel=f"x{unit}" if planar else "time (s)", ylabel=f"y{unit}" if planar else "value")
+    if planar:
+        plan.set_aspect("equal", adjustable="datalim")
+    label = "error (solid), sigma (dotted)" if has_truth else "stated sigma"
+    curves.set(xlabel="time (s)", ylabel=label + unit)
+    if any((rows[:, 1] > 0).any() for rows in paths.values()):
+        curves.set_yscale("log", nonpositive="mask")
+    curves.grid(alpha=0.3)
+    save(figure, path)
