@@ -39,6 +39,18 @@ def covariance_bound(
     return np.asarray(root @ root.T) if np.isfinite(root).all() else UNKNOWN_VARIANCE * unit
 
 
+def path_widths(
+    space: Space, x: Array, terms: Terms, covariances: Mapping[str, Array]
+) -> dict[str | None, float]:
+    """Return the sigma that each link alone would give, as a geometric mean over the axes.
+
+    The prior is the link to None.
+    """
+    paths = weaken(*_links(space, x, terms, covariances)) + np.eye(space.dim) / UNKNOWN_VARIANCE
+    widths = np.exp(-np.linalg.slogdet(paths)[1] / (2 * space.dim))
+    return dict(zip(dict.fromkeys(terms.peers), widths.tolist(), strict=True))
+
+
 def _links(
     space: Space, x: Array, terms: Terms, covariances: Mapping[str, Array]
 ) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ from grds_ros.config.pose_parameters import spatial_pose
 from grds_ros.estimator.front_ends import front_end_of
 from grds_ros.estimator.inputs import Input, Role, inputs_of
 from grds_ros.estimator.intake import Intake
+from grds_ros.estimator.link_faults import LinkFaults
 from grds_ros.estimator.persistence import Persistence, RobotPersistence
 from grds_ros.estimator.transforms import UnknownFrame
 from grds_ros.estimator.verdict import Verdict, judge
@@ -64,6 +65,7 @@ class Estimator:
         self.fault_finders: list[Callable[[], Iterable[str]]] = [
             self.intake.faults,
             self.front_end.faults,
+            LinkFaults(self.agent, clock).find,
         ]
         """Each returns causes of ill health. A shell adds those that only it can see."""
         self.describe: Callable[[Input], str] = lambda source: source.name
@@ -93,9 +95,10 @@ class Estimator:
             return Output(None, [], None)
         self._rejected_at |= dict.fromkeys(self.front_end.rejected(), self._clock())
         if self._unknown_marker:  # Neighbours would take the marker for the base.
-            output = output._replace(broadcast=None)
+            output = output._replace(broadcast=None, packet=None)
         if status := output.status:
             verdict = self.verdict = self._judge(status.warnings)
+            self.agent.doubted = verdict.misleads
             output = output._replace(
                 status=status._replace(
                     healthy=verdict.healthy, warnings=verdict.complaints, notes=list(verdict.notes)
@@ -111,7 +114,7 @@ class Estimator:
         agent = self.agent
         if agent.estimate is None:
             return None
-        return self.front_end.base_pose(agent.estimate, agent.covariance)
+        return self.front_end.base_pose(agent.estimate, agent.stated_covariance)
 
     def reset(self) -> None:
         """Forget the estimate, the measurements and the saved state."""

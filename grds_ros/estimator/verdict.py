@@ -27,6 +27,11 @@ class Verdict(NamedTuple):
         return not self.causes
 
     @property
+    def misleads(self) -> bool:
+        """Whether neighbours must doubt it. They see for themselves that it has no place."""
+        return bool(set(self.causes) - {NO_ESTIMATE, NO_ANCHOR})
+
+    @property
     def complaints(self) -> list[str]:
         """The causes and then the warnings: what a status and a replay list as `warnings`."""
         return [*self.causes, *self.warnings]
@@ -47,9 +52,9 @@ def judge(
     remarks = list(remarks)
     # Silence is the likely cause of a missing estimate or anchor. Otherwise it is ordinary: a
     # node may be only seen, and a robot alone. Only a vector is of no use without neighbours.
-    ordinary = {NO_READINGS} if agent.settings.space.linear else {NO_READINGS, NO_NEIGHBOURS}
-    if {NO_ESTIMATE, NO_ANCHOR} & set(causes) or not ordinary >= {NO_NEIGHBOURS} & set(remarks):
-        ordinary = set()
+    is_lone_vector = agent.settings.space.linear and NO_NEIGHBOURS in remarks
+    is_lost = NO_ESTIMATE in causes or NO_ANCHOR in causes
+    ordinary = () if is_lost or is_lone_vector else (NO_READINGS, NO_NEIGHBOURS)
     return Verdict(
         tuple(dict.fromkeys(causes)),
         tuple(remark for remark in remarks if remark not in ordinary),

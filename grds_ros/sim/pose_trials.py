@@ -65,7 +65,7 @@ class Trial(Runner):
         agent = self.hosts[name].agent
         if agent.estimate is None:
             return None
-        return agent.front_end.base_pose(agent.estimate, agent.covariance)
+        return agent.front_end.base_pose(agent.estimate, agent.stated_covariance)
 
     def errors(self) -> Array:
         """Return rows of (position error, its variance, squared Mahalanobis distance of the pose).

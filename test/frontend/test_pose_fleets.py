@@ -84,15 +84,9 @@ def test_the_covariance_of_cameras_is_honest(space):
     assert variances.mean() < 4**2 * np.mean(distances**2)
 
 
-WRONG_START = pytest.mark.xfail(
-    reason="with this pattern of loss, a robot is metres off for a while with a small sigma",
-    strict=True,
-)
-
-
 @pytest.mark.parametrize(
     "space, kind",
-    [(SE2(), "pose"), pytest.param(SE2(), "point", marks=WRONG_START), (SE3(), "pose")],
+    [(SE2(), "pose"), (SE2(), "point"), (SE3(), "pose")],
 )
 def test_robots_find_each_other_over_a_bad_radio_with_honest_covariances(space, kind):
     faults = Faults(loss=0.3, delay=2)

@@ -77,7 +77,7 @@ def _finite(value: Any) -> Any:
 
 
 def _table(nodes: dict[str, dict[str, Any]]) -> str:
-    header = "id healthy regime converged anchored neighbours readings age q epoch round dropped"
+    header = "id regime converged anchored neighbours readings age q epoch round dropped healthy"
     rows = [header.split()]
     notes = []
     for name, node in nodes.items():

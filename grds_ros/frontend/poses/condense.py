@@ -17,6 +17,7 @@ from grds_ros.geometry.spaces import Array
 from grds_ros.measurements.base import normal_forms
 from grds_ros.measurements.difference import Difference
 from grds_ros.measurements.loss import REJECTED_BELOW, cauchy_weight
+from grds_ros.measurements.point import align
 
 MAX_TURN = 3.0
 """A step must turn by less than π, or the logarithm would not give it back."""
@@ -47,7 +48,7 @@ class WindowFit(NamedTuple):
         """Return the factor as it stands after more drift."""
         information = self.information
         if self.to_target.size and drifts is not self.drifts:
-            information = weaken(information, _drift_between(self.drifts, drifts, self.to_target))
+            information = weaken(information, drift_between(self.drifts, drifts, self.to_target))
         if self.stretch is not None:
             information = self.stretch.T @ information @ self.stretch
         return Difference(self.value, (information + information.T) / 2)
@@ -61,14 +62,7 @@ def condense(
     # Plain least squares between fixed devices must match the central answer to rounding.
     exact = not robust and not readings[-1].moves
     residuals, blocks = normal_forms(space, measurements, z, exact and len(readings) > 1)
-    to_target, since = np.empty(0), None
-    if readings[-1].moves:
-        to_target = space.adjoint(space.inverse(z))
-        then = Drifts(
-            None if drifts.source is None else np.array([each.source_drift for each in readings]),
-            None if drifts.target is None else np.array([each.target_drift for each in readings]),
-        )
-        since = _drift_between(then, drifts, to_target)
+    to_target, since = _drift_since(space, readings, z, drifts)
     weights = np.ones(len(readings))
     if robust:
         weights = _weigh(readings, residuals, blocks if since is None else weaken(blocks, since))
@@ -82,7 +76,39 @@ def condense(
     return WindowFit(z, drifts, weights, value, information, to_target, stretch)
 
 
-def _drift_between(then: Drifts, now: Drifts, to_target: Array) -> Array:
+def weights_at(space: PoseSpace, readings: Sequence[TimeAligned], z: Array, now: Drifts) -> Array:
+    """Return each reading's own Cauchy weight at `z`, which allows for the drift since."""
+    residuals, blocks = normal_forms(space, [each.measurement for each in readings], z)
+    since = _drift_since(space, readings, z, now)[1]
+    return _cauchy(readings, residuals, blocks if since is None else weaken(blocks, since))
+
+
+def guesses(space: PoseSpace, readings: Sequence[TimeAligned]) -> list[Array]:
+    """Return values of Z that need no estimate: the three newest poses, or else aligned points."""
+    measurements = [reading.measurement for reading in readings]
+    if poses := [each.value for each in measurements if each.is_complete]:
+        return poses[:-4:-1]
+    pairs = np.array([pair for each in measurements if (pair := each.point_pair())])
+    # The older half has drifted, or is from before the robot was carried away.
+    parts = [pairs, pairs[len(pairs) // 2 :]] if len(pairs) > 4 else [pairs]
+    return [align(space, part[:, 0], part[:, 1]) for part in parts if len(part)]
+
+
+def _drift_since(
+    space: PoseSpace, readings: Sequence[TimeAligned], z: Array, now: Drifts
+) -> tuple[Array, Array | None]:
+    """Return Ad(z⁻¹) and the drift of Z since each reading, unless nothing moves."""
+    if not readings[-1].moves:
+        return np.empty(0), None
+    to_target = space.adjoint(space.inverse(z))
+    then = Drifts(
+        None if now.source is None else np.array([each.source_drift for each in readings]),
+        None if now.target is None else np.array([each.target_drift for each in readings]),
+    )
+    return to_target, drift_between(then, now, to_target)
+
+
+def drift_between(then: Drifts, now: Drifts, to_target: Array) -> Array:
     """Return the covariance of the step that Z has drifted by."""
     drift = np.zeros(to_target.shape)
     if then.source is not None and now.source is not None:
@@ -92,15 +118,21 @@ def _drift_between(then: Drifts, now: Drifts, to_target: Array) -> Array:
     return drift
 
 
-def _weigh(readings: Sequence[TimeAligned], residuals: Array, blocks: Array) -> Array:
-    """Return Cauchy weights. A mistake tends to repeat itself, so the rejected share one vote."""
+def _cauchy(readings: Sequence[TimeAligned], residuals: Array, blocks: Array) -> Array:
     squares = np.einsum("ki,kij,kj->k", residuals, blocks, residuals).tolist()
     weights = [
         cauchy_weight(max(square, 0.0), reading.measurement.dof)
         for square, reading in zip(squares, readings, strict=True)
     ]
-    rejected = sum(weight < REJECTED_BELOW for weight in weights)
-    return np.array([w / rejected if w < REJECTED_BELOW else w for w in weights])
+    return np.array(weights)
+
+
+def _weigh(readings: Sequence[TimeAligned], residuals: Array, blocks: Array) -> Array:
+    """Return Cauchy weights. A mistake tends to repeat itself, so the rejected share one vote."""
+    weights = _cauchy(readings, residuals, blocks)
+    rejected = weights < REJECTED_BELOW
+    weights[rejected] /= max(rejected.sum(), 1)
+    return weights
 
 
 def _normal_equations(residuals: Array, blocks: Array, since: Array | None) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ Gauss-Newton steps cannot: a node that started through a wrong reading rejects a
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,18 +39,25 @@ class Verdict(NamedTuple):
     better: Array | None
 
 
+def disputes(weighted_square: Any, dof: Any) -> Any:
+    """Return whether a reading is about rejected, given its square under its robust weight.
+
+    A square s under the weight w = 1/(1 + s/c²) becomes c²(1 − w). Works on arrays too.
+    """
+    return cauchy_weight(weighted_square / (1 - 1.25 * REJECTED_BELOW), dof) < 0.5
+
+
 def judge(space: PoseSpace, x: Array, hypotheses: Sequence[Hypothesis], robust: bool) -> Verdict:
     """Compare the estimate with the poses that single hypotheses, and their points, propose."""
     values, information = map(np.array, zip(*(each.factor for each in hypotheses), strict=True))
     ranks = np.rint(np.einsum("kij,kji->k", pseudo_inverse(information), information))
-    squares = _squares(space, values, information, x)
-    # A square s under the weight w = 1/(1 + s/c²) becomes c²(1 − w).
-    disputing = cauchy_weight(squares / (1 - 1.25 * REJECTED_BELOW), ranks) < 0.5
+    squares = squared_distances(space, values, information, x)
+    disputing = disputes(squares, ranks)
     if not disputing.any():
         return Verdict(disputing, None)
     partial = ranks < space.dim
     poses = [*values[disputing], *_alignments(space, values[partial], information[partial])]
-    there = _squares(space, values, information, np.array(poses)[:, None])
+    there = squared_distances(space, values, information, np.array(poses)[:, None])
     if not robust:
         best = there.sum(axis=1).argmin()
         return Verdict(disputing, poses[best] if there[best].sum() < squares.sum() / 2 else None)
@@ -63,7 +70,8 @@ def judge(space: PoseSpace, x: Array, hypotheses: Sequence[Hypothesis], robust: 
     return Verdict(disputing, poses[best] if wins else None)
 
 
-def _squares(space: PoseSpace, values: Array, information: Array, x: Array) -> Array:
+def squared_distances(space: PoseSpace, values: Array, information: Array, x: Array) -> Array:
+    """Return the squared Mahalanobis distances of poses `x` from k factors, as (..., k)."""
     residuals = space.local(*np.broadcast_arrays(values, x))
     return np.einsum("...ki,kij,...kj->...k", residuals, information, residuals)
 

@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike
 from grds_ros.errors import InputError, Refused
 from grds_ros.frontend.base import FrontEnd, Neighbour, View
 from grds_ros.frontend.poses.aligned import TimeAligned
+from grds_ros.frontend.poses.audit import Audit, Scene
 from grds_ros.frontend.poses.condense import Drifts
 from grds_ros.frontend.poses.marginal_prior import MARGINAL_PRIOR, RETIRE, MarginalPrior
 from grds_ros.frontend.poses.matching import INITIAL_POSE, Matcher
 from grds_ros.frontend.poses.recovery import PATIENCE, Evidence, Recovery
 from grds_ros.frontend.poses.settings import PoseSettings
+from grds_ros.frontend.poses.standing import Standing, Support
+from grds_ros.frontend.poses.tally import Tally
 from grds_ros.frontend.poses.window import Window
 from grds_ros.geometry.checks import to_pose
 from grds_ros.geometry.names import SPACE
@@ -26,8 +29,11 @@ from grds_ros.measurements.difference import Difference
 from grds_ros.measurements.point import RelativePoint
 
 ANCHOR = "soft anchor"
+MAP = "all landmarks"
 CHECK_TICKS = 5
 """Ticks between two checks of whether the node is lost."""
+REVIEW_PERIOD = 0.45
+"""Seconds between two audits: one for each status, whatever the rate."""
 LAG = 1.0
 """Seconds that the fleet may take to follow a drift, which the agent's covariance leaves out."""
 HOLD_TICKS = 4
@@ -59,6 +65,8 @@ class PoseFrontEnd(FrontEnd):
         self._map = Window(space, settings)
         self._links: dict[str, Window] = {}
         self._recovery = Recovery(space, settings)
+        self._audit, self._standing = Audit(space), Standing()
+        self._review_at = 0.0
         self._view = View()
         self._marginal_prior = MarginalPrior(self._map)
         self._restart: Array | None = None
@@ -91,6 +99,7 @@ class PoseFrontEnd(FrontEnd):
         A robot forgets where it was before. If the pose is wrong, detections overrule it.
         """
         self._start_anew(since=math.inf)
+        self._standing.restart()
         self._matcher.add_initial(pose)
 
     def set_anchor(self, prior: Difference) -> None:
@@ -144,11 +153,7 @@ class PoseFrontEnd(FrontEnd):
         self._ticks += 1
         self._among_robots = any(map(self._matcher.moves, neighbours))
         for peer, reading in self._matcher.match(now):
-            if peer is not None and peer not in self._links:
-                self._links[peer] = Window(self.space, self.settings)
-            (self._marginal_prior if peer is None else self._links[peer]).add(reading)
-            if reading.label == INITIAL_POSE and peer is None and self.settings.moving:
-                self._hold(reading.measurement.as_difference(self.space, self.space.identity())[0])
+            self._take(peer, reading)
         self._expire()
         if estimate is not None:
             self._watch(estimate, neighbours)
@@ -156,22 +161,61 @@ class PoseFrontEnd(FrontEnd):
         view = View(*self._factors(estimate if restart is None else restart, neighbours), restart)
         if not _same_view(view, self._view):
             self._view = view
+        self._audit.work()
+        if estimate is not None and restart is None and self._matcher.seconds >= self._review_at:
+            self._review(estimate, neighbours)
         return self._view
+
+    def _take(self, peer: str | None, reading: TimeAligned) -> None:
+        if peer is not None and peer not in self._links:
+            self._links[peer] = Window(self.space, self.settings)
+        if peer is None and reading.label == INITIAL_POSE:
+            self._marginal_prior.add(reading)
+            if self.settings.moving:
+                self._hold(reading.measurement.as_difference(self.space, self.space.identity())[0])
+        elif (self._map if peer is None else self._links[peer]).admits(reading):
+            (self._marginal_prior if peer is None else self._links[peer]).add(reading)
+            self._audit.add(peer, reading)
+
+    def _review(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
+        seconds, recovery = self._matcher.seconds, self._recovery
+        covariance = self._marginal_prior.covariance
+        if covariance is None or self._marginal_prior.awaits_map:
+            return
+        self._review_at = seconds + REVIEW_PERIOD
+        report = self._audit.review(Scene(estimate, neighbours, self._drifts, self._still, seconds))
+        support = Support(
+            neighbours,
+            covariance,
+            recovery.incoming,
+            self.depth(),
+            recovery.contested,
+            recovery.hangs,
+            self.settings.robust,
+        )
+        self._standing.update(report, support, seconds)
+
+    def _drifts(self, peer: str | None) -> Drifts:
+        own = self._matcher.drift()
+        return Drifts(None, own) if peer is None else Drifts(own, self._matcher.drift(peer))
+
+    def _still(self, peer: str | None, label: str) -> tuple[float, Tally | None] | None:
+        window = self._map if peer is None else self._links.get(peer)
+        return None if window is None else window.standing(label)
 
     def _factors(
         self, estimate: Array | None, neighbours: Mapping[str, Neighbour]
     ) -> tuple[dict[str, Difference], Difference | None]:
-        own = self._matcher.drift()
         links = {}
         for peer, window in self._links.items():
             z = None
             if estimate is not None and peer in neighbours:
                 z = self.space.between(estimate, neighbours[peer].estimate)
-            links[peer] = window.factor(z, Drifts(own, self._matcher.drift(peer)))
+            links[peer] = window.factor(z, self._drifts(peer))
             window.drop_contradicted(PATIENCE * self.settings.lost_after)
         if self._marginal_prior.awaits_map:
             estimate = None
-        prior = self._map.factor(estimate, Drifts(None, own)) if self._map.readings else None
+        prior = self._map.factor(estimate, self._drifts(None)) if self._map.readings else None
         return links, prior
 
     def peers(self) -> Sequence[str]:
@@ -181,6 +225,7 @@ class PoseFrontEnd(FrontEnd):
         self._matcher.forget(peer)
         if peer is None:
             self._links.clear()
+            self._audit, self._standing = Audit(self.space), Standing()
             self._marginal_prior.forget()
             self._map.keep(lambda reading: reading.label in (INITIAL_POSE, ANCHOR))
         else:
@@ -205,6 +250,18 @@ class PoseFrontEnd(FrontEnd):
 
     def anchors(self) -> bool:
         return self._marginal_prior.anchors
+
+    def faults(self) -> Sequence[str]:
+        return self._standing.faults
+
+    def warnings(self) -> Sequence[str]:
+        return self._standing.warnings
+
+    def disputed(self) -> Sequence[str]:
+        return self._standing.disputed
+
+    def depth(self) -> int:
+        return 0 if self._marginal_prior.is_fixed_anchor else self._recovery.depth
 
     def remembers(self) -> bool:
         return bool(self._map.readings) and self._map.readings[-1].label == MARGINAL_PRIOR
@@ -233,6 +290,7 @@ class PoseFrontEnd(FrontEnd):
 
     def _drop_link(self, peer: str) -> None:
         self._links.pop(peer, None)
+        self._audit.unlink(peer)
 
     def _expire(self) -> None:
         seconds, lifetime = self._matcher.seconds, self.settings.lifetime or math.inf
@@ -286,18 +344,26 @@ class PoseFrontEnd(FrontEnd):
     def _check(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
         """Check whether this node is lost."""
         evidence = Evidence(
-            self._of_map(),
-            {peer: window.readings[-1] for peer, window in self._links.items()},
+            {MAP: _newest(self._map)} if self._map.consensus else self._of_map(),
+            {peer: _newest(window) for peer, window in self._links.items()},
             neighbours,
             self._matcher.unsure(),
             set(filter(self._matcher.moves, neighbours)),
             self._marginal_prior.covariance,
             bool(self.rejected()),
+            {None: self._map.readings, **{p: each.readings for p, each in self._links.items()}},
+            any(reading.label == ANCHOR for reading in self._map.readings),
+            self._standing.is_new(self._matcher.seconds) and not self._has_start(),
         )
         restart = self._recovery.check(estimate, evidence, self._matcher.seconds)
         if restart is not None:
             self._hold(restart)
+            if self.settings.moving:
+                self._standing.jumped(self._matcher.seconds)
             self._start_anew(since=self._matcher.seconds - self.settings.lost_after)
+
+    def _has_start(self) -> bool:
+        return any(reading.label == INITIAL_POSE for reading in self._map.readings)
 
     def _start_anew(self, since: float) -> None:
         """Give up the former pose. A robot drops its older readings, and so do its neighbours."""
@@ -305,9 +371,16 @@ class PoseFrontEnd(FrontEnd):
         self._map.keep(lambda reading: reading.label != INITIAL_POSE)
         if self.settings.moving:
             self._matcher.reset_count += 1
+            self._audit.restart()
             for window in (self._map, *self._links.values()):
                 window.keep(lambda reading: reading.time >= since)
             self._links = {peer: window for peer, window in self._links.items() if window.readings}
+
+
+def _newest(window: Window) -> TimeAligned:
+    """Return the newest reading, or in its place the whole pose that the window agrees on."""
+    newest = window.readings[-1]
+    return newest._replace(measurement=window.consensus) if window.consensus else newest
 
 
 def _same_view(one: View, other: View) -> bool:
