@@ -130,7 +130,7 @@ def test_absolute_topics_are_weighed_and_unmeasured_axes_ignored(rig):
 
 def test_a_soft_anchor_outlives_a_reset_and_the_reading_timeout(rig):
     node = rig.start("a", "se3", anchor=seven(A), anchor_sigma=0.2, reading_timeout=0.2)
-    rig.wait(lambda: rig.says("a", "no readings"))
+    rig.wait(lambda: "no readings" in (rig.value("a", "notes") or ""))
     node.agent.reset()
     rig.poses.clear()
     rig.diagnostics.clear()
