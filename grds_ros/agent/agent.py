@@ -300,6 +300,8 @@ class Agent:
                 self._jump(self.settings.fixed, Frame(ANCHORS_FRAME))
         elif view.prior and self.front_end.anchors() and self.frame.id != ANCHORS_FRAME:
             self._jump(view.prior.value, Frame(ANCHORS_FRAME))
+        elif view.prior and view.frame and self._yields_to(view.frame, bool(joined)):
+            self._jump(view.prior.value, view.frame)
         elif best is not None and frames[best].rank() > self.frame.rank():
             estimate, reading = joined[best]
             offset = reading.value if reading else self._space.inverse(view.links[best].value)
@@ -315,6 +317,10 @@ class Agent:
         A vector changes frames at no cost. A pose must then weigh its readings anew.
         """
         return self.settings.timeout / (3 if self.front_end.relinearizes else 15)
+
+    def _yields_to(self, frame: Frame, is_linked: bool) -> bool:
+        """With no links, nothing holds a node in its frame, such as one from a saved state."""
+        return frame.id != self.frame.id and (not is_linked or frame.rank() > self.frame.rank())
 
     def _is_frameless(self, view: View) -> bool:
         """A node that is alone founds no frame, so that it takes the fleet's when it meets it."""

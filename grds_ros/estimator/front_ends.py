@@ -24,15 +24,23 @@ def front_end_of(space: Space, values: Values) -> FrontEnd:
 
 
 def _pose_front_end(space: PoseSpace, values: Values) -> "PoseFrontEnd":
-    from grds_ros.frontend.poses.front_end import PoseFrontEnd  # Other nodes load none of it.
+    # Other nodes load none of it.
+    from grds_ros.frontend.ranges.front_end import RangeFrontEnd, RangeSettings
 
     settings = {
         each.name: values[each.name] for each in fields(PoseSettings) if each.name in values
     }
     settings["window"] = window_of(values)
     moving = bool(values["odometry_topic"])
-    front_end = PoseFrontEnd(
-        space, PoseSettings(moving=moving, lifetime=values["reading_timeout"], **settings)
+    ranges = RangeSettings(
+        id=values["id"],
+        offset=next(iter(values["range_offset"]), None),
+        scale=next(iter(values["range_scale"]), None),
+        antenna=values["antenna_position"] or None,
+        fixed=bool(values["anchor"]) and prior_of(values) is None,
+    )
+    front_end = RangeFrontEnd(
+        space, PoseSettings(moving=moving, lifetime=values["reading_timeout"], **settings), ranges
     )
     for name, place in landmarks_of(values).items():
         front_end.set_landmark(name, place)

@@ -13,7 +13,13 @@ def detections(message: Any, context: Context) -> Iterator[Detection]:
     if message.min_range <= message.range <= (message.max_range or math.inf):
         variance = getattr(message, "variance", 0.0)  # Older definitions have no such field.
         for measurement in radio_range(message.range, context, variance):
-            yield stamped(measurement, message.header)
+            yield at_antenna(stamped(measurement, message.header), context)
+
+
+def at_antenna(detection: Detection, context: Context) -> Detection:
+    """Return a range's detection with no frame, if it names none or the antenna's place is set."""
+    is_placed = context.parameters["antenna_position"] or not detection.frame
+    return detection._replace(frame=None) if is_placed else detection
 
 
 def radio_range(distance: float, context: Context, variance: float = 0.0) -> Iterator[Range]:

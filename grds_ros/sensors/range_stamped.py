@@ -5,7 +5,7 @@ from typing import Any
 
 from grds_ros.sensors.base import Context, Detection, stamped
 from grds_ros.sensors.markers import identify
-from grds_ros.sensors.range import radio_range
+from grds_ros.sensors.range import at_antenna, radio_range
 
 DEFINITIONS = {
     "RangeStamped": "std_msgs/Header header\nfloat32 range\nuint64 from_id\nuint64 to_id\n"
@@ -26,4 +26,5 @@ def detections(message: Any, context: Context) -> Iterator[Detection]:
         return  # Two other radios, on a topic that they share.
     if name := identify([other], context):
         for each in radio_range(message.range, context, getattr(message, "covariance", 0.0)):
-            yield stamped(each, message.header, context.markers[name])._replace(marker=name)
+            detection = stamped(each, message.header, context.markers[name])
+            yield at_antenna(detection._replace(marker=name), context)
