@@ -1,13 +1,22 @@
-# Every target does its own set-up. `make test DISTRO=jazzy` uses the Jazzy wheels, in .venv-jazzy.
+# Every target does its own set-up. ROS 2 is Jazzy, in .venv; with DISTRO=kilted it is Kilted, in
+# .venv-kilted.
 
 PYTHON ?= python3
-DISTRO ?= kilted
+DISTRO ?= jazzy
 
-EXTRA_kilted = ros
+# setup.py's name for each distribution's wheels.
 EXTRA_jazzy = jazzy
-EXTRA = $(or $(EXTRA_$(DISTRO)),$(error DISTRO is kilted or jazzy, not $(DISTRO)))
-VENV = $(if $(filter ros,$(EXTRA)),.venv,.venv-$(DISTRO))
+EXTRA_kilted = ros
+EXTRA = $(or $(EXTRA_$(DISTRO)),$(error DISTRO is jazzy or kilted, not $(DISTRO)))
+VENV = $(if $(filter jazzy,$(EXTRA)),.venv,.venv-$(DISTRO))
 BIN = $(VENV)/bin
+INSTALLED = $(VENV)/installed-$(DISTRO)
+
+# The two sets of wheels write the same files, so pip cannot put one in place of the other.
+RCLPY_jazzy = ros_jazzy_rclpy
+RCLPY_kilted = ros_rclpy
+RCLPY = $(wildcard $(VENV)/lib/python*/site-packages/ros_*rclpy-*.dist-info)
+OTHER_RCLPY = $(filter-out $(RCLPY_$(DISTRO))-%,$(notdir $(RCLPY)))
 
 # Where the wheels exist, a sourced ROS 2 installation must not mix with them.
 ifeq ($(if $(AMENT_PREFIX_PATH),$(shell uname -sm)),Linux x86_64)
@@ -16,7 +25,7 @@ endif
 
 .PHONY: setup demo test fuzz lint benchmarks
 
-setup: $(VENV)/installed
+setup: $(INSTALLED)
 	@$(BIN)/python -m grds_ros.bootstrap
 
 demo: setup
@@ -29,7 +38,7 @@ fuzz: setup
 	GRDS_SCHEDULES=0:10000 $(BIN)/python -m pytest -q test/agent/test_fault_schedules.py
 	GRDS_CHURN_SECONDS=300 $(BIN)/python -m pytest -q test/ros/test_churn.py
 
-lint: $(VENV)/installed
+lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
 	$(BIN)/mypy
@@ -37,7 +46,11 @@ lint: $(VENV)/installed
 benchmarks: setup
 	$(BIN)/python -m benchmarks $(ARGS)
 
-$(VENV)/installed: setup.py package.xml
+$(INSTALLED): setup.py package.xml
+ifneq ($(OTHER_RCLPY),)
+	@old=$$(mktemp -d $(VENV)-old-XXXX) && mv $(VENV) $$old && \
+	echo "$(VENV) held another ROS 2 distribution. It is now in $$old, which you may delete."
+endif
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRA),dev]"
 	touch $@
