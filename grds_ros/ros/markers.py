@@ -25,6 +25,8 @@ LINE_WIDTHS = {"links": 0.14, "heights": 0.07, "bars": 0.3, "headings": 0.22, "t
 LINE_WIDTH = 0.11
 _UPWARDS = np.array([0, 0.6, 0.8])
 """Up the screen at first, and still above the floor from any other side."""
+_DOWNWARDS = np.array([0, -1.5, 0.3])
+"""Down the screen at first. It is longer, since the floor is seen at a slant."""
 _CROSS = 0.8 * np.array([[-1, -1, 0], [1, 1, 0], [-1, 1, 0], [1, -1, 0]])
 
 
@@ -65,7 +67,8 @@ def _layer(shapes: Sequence[Shape], stage: Stage) -> Iterator[Marker]:
         if kind == "text":
             lift = unit * (1.4 + TEXT_HEIGHT * len(shape.text.splitlines()) / 2)
             red, green, blue = (0.4 + 0.6 * channel for channel in shape.colour)  # Above the lines.
-            yield _text(shape.text, shape.points[0] + lift * _UPWARDS, (red, green, blue), unit)
+            point = shape.points[0] + lift * (_DOWNWARDS if shape.below else _UPWARDS)
+            yield _text(shape.text, point, (red, green, blue), unit)
         else:
             solid = Marker.SPHERE if kind == "dot" else Marker.CUBE
             yield _marker(solid, shape.points[0], shape.colour, unit, unit, unit)

@@ -8,6 +8,7 @@ import numpy as np
 from grds_ros.evaluation.record import Record
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Space
+from grds_ros.viz.in_view import LandmarksInView
 from grds_ros.viz.snapshot import Colour, Shown, Snapshot, with_truth_aligned
 
 
@@ -18,6 +19,7 @@ class Recorded:
         fleet = self.fleet = record.fleet
         self.times: dict[str, Array] = {}
         self._covariances: dict[str, list[Array]] = {}
+        self._in_view = LandmarksInView(fleet)
         nodes = {}
         for name, member in fleet.members.items():
             if samples := record.samples.get(name):
@@ -51,9 +53,9 @@ class Recorded:
                     true_path=None if truth is None else truth[:count],
                     odometry_path=None if odometry is None else odometry[:count],
                 )
-        if self.fleet.has_robots and time < self.duration:
-            return Snapshot(nodes)
-        return Snapshot(nodes, {k: v for k, v in self.last.links.items() if nodes.keys() >= set(k)})
+        known = {} if self.fleet.has_robots and time < self.duration else self.last.links
+        links = {link: value for link, value in known.items() if nodes.keys() >= set(link)}
+        return self._in_view.added_to(Snapshot(nodes, links))
 
 
 def distances(space: Space, one: Array, other: Array) -> Array:

@@ -18,13 +18,19 @@ RESIDUALS = {1: (0.27, 0.56, 0.50), 2: (0.98, 0.74, 0.18), 3: (0.95, 0.22, 0.20)
 RADII_95 = {1: 1.960, 2: 2.448, 3: 2.795}
 """The Mahalanobis distance within which 95 % of a Gaussian lies, by its dimension."""
 MAX_NAME = 20
+"""Characters of an id that are shown."""
 MAX_NAMED = 60
 MAX_NOTED = 12
+"""With more nodes than these, names and then notes are left out, as they would overlap."""
 
 _ANGLES = np.linspace(0, 2 * np.pi, 25)
 _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _ARROW = np.array([[0, 0, 0], [3, 0, 0], [3, 0, 0], [2.2, 0.5, 0], [3, 0, 0], [2.2, -0.5, 0]])
 _MAST = np.array([[0, 0, 0], [0, 0, 1.2]])
+"""Pairs of points on a pose's own axes, in widths of a dot: its x axis, and in 3-D its z axis."""
+_UPWARDS = 0.2
+"""The sine of a heading from which the arrow's barb rises a dot's width, to where a name begins.
+It is not 0, so that the name of a robot that drives along x does not flicker."""
 
 
 class Shape(NamedTuple):
@@ -35,6 +41,8 @@ class Shape(NamedTuple):
     points: Array
     colour: Colour
     text: str = ""
+    below: bool = False
+    """Whether a text goes under its point, seen from above with y upwards, and not over it."""
 
 
 def shapes_of(snapshot: Snapshot, stage: Stage) -> Iterator[Shape]:
@@ -47,6 +55,9 @@ def shapes_of(snapshot: Snapshot, stage: Stage) -> Iterator[Shape]:
             yield _label(name, node, stage, noted=len(snapshot.nodes) <= MAX_NOTED)
     for (one, other), residual in snapshot.links.items():
         yield Shape("links", "lines", np.array([spots[one], spots[other]]), link_colour(residual))
+    for name, landmark in snapshot.detections:
+        ends = np.array([spots[name], stage.landmarks[landmark]])
+        yield Shape("detections", "lines", ends, LANDMARK)
     for name, point in stage.landmarks.items():
         yield Shape("landmarks", "box", point[None], LANDMARK)
         if len(stage.landmarks) <= MAX_NAMED:
@@ -112,7 +123,11 @@ def _label(name: str, node: Shown, stage: Stage, noted: bool) -> Shape:
         lines.append(f"{node.path[-1, 0]:.6g}" if noted else f"{node.path[-1, 0]:.3g}")
     if noted and node.note:
         lines.append(node.note)
-    return Shape("names", "text", stage.place(name, node.path[-1:]), node.colour, "\n".join(lines))
+    space, state = stage.space, node.path[-1]
+    # The name keeps out of the way of the heading's arrow.
+    below = isinstance(space, PoseSpace) and bool(space.rotation(state)[1, 0] > _UPWARDS)
+    point = stage.place(name, state[None])
+    return Shape("names", "text", point, node.colour, "\n".join(lines), below)
 
 
 def _uncertainty(name: str, node: Shown, stage: Stage) -> Array:

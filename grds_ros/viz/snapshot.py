@@ -33,21 +33,23 @@ class Snapshot:
     nodes: dict[str, Shown] = field(default_factory=dict)
     links: dict[Link, float | None] = field(default_factory=dict)
     """Each one's residual in standard deviations, if that is known."""
+    detections: list[Link] = field(default_factory=list)
+    """A node, and a landmark that it sees."""
 
 
 def with_truth_aligned(space: Space, snapshot: Snapshot) -> Snapshot:
-    """A fleet with no anchor has a frame of its own: move each part's truth into that frame.
+    """A fleet with no anchor has a frame of its own: move each component's truth into it.
 
     Vectors are moved by their mean offset, and poses so that the first one matches.
     """
     nodes = dict(snapshot.nodes)
     if any(node.anchored for node in nodes.values()):
         return snapshot
-    for part in nx.connected_components(nx.Graph(list(snapshot.links))):
-        truth = {name: path for name in sorted(part) if (path := nodes[name].true_path) is not None}
+    for component in nx.connected_components(nx.Graph(list(snapshot.links))):
+        truth = {n: path for n in sorted(component) if (path := nodes[n].true_path) is not None}
         offsets = [space.compose(nodes[n].path[-1], space.inverse(truth[n][-1])) for n in truth]
         if offsets:
             offset = np.mean(offsets, axis=0) if space.linear else offsets[0]
             for name, path in truth.items():
                 nodes[name] = replace(nodes[name], true_path=space.compose(offset, path))
-    return Snapshot(nodes, snapshot.links)
+    return replace(snapshot, nodes=nodes)

@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from grds_ros.cli.commands import demo
@@ -72,6 +73,31 @@ def test_a_robots_paths_and_errors_are_drawn(figures):
         for layer in ("nodes", "truth")
     )
     assert curves.lines[0].get_ydata()[-1] == pytest.approx(np.linalg.norm(estimate - truth))
+
+
+@pytest.mark.parametrize(("field_of_view", "seen"), [(1.5, 1), (6.3, 2)])
+def test_a_line_goes_to_each_landmark_in_view(figures, field_of_view, seen):
+    text = ROBOT.replace("[4, 0, 3]}", "[4, 0, 3], behind: [-1, 0, 0]}")
+    text = text.replace("duration: 4", f"duration: 2, range: 9, field_of_view: {field_of_view}")
+    assert run(text, "a.png") == 0
+    (lines,) = (c for c in figures[0].axes[0].collections if c.get_gid() == "detections")
+    assert [tuple(path.vertices[-1]) for path in lines.get_paths()] == [(4, 0), (-1, 0)][:seen]
+
+
+def test_no_arrow_strikes_through_its_name(figures):
+    nodes = {f"camera{k}": {"anchor": [k % 4 * 3, k // 4 * 3, k * 0.4 - 3]} for k in range(16)}
+    run(
+        f"version: 1\nstate: se2\nlandmarks: {{a: [4, 4]}}\nsimulation: {{duration: 1}}\n"
+        f"estimator: {{sighting_topics: ['seen/{{peer}}']}}\nnodes: {nodes}",
+        "a.png",
+    )
+    plan = figures[0].axes[0]
+    renderer = FigureCanvasAgg(figures[0]).get_renderer()
+    boxes = [text.get_window_extent(renderer) for text in plan.texts]
+    (arrows,) = (c for c in plan.collections if c.get_gid() == "headings")
+    strokes = [path.transformed(plan.transData) for path in arrows.get_paths()]
+    assert len(boxes) == 17 and len(strokes) >= 16
+    assert not any(line.intersects_bbox(box, filled=False) for line in strokes for box in boxes)
 
 
 def test_in_an_animation_the_robot_moves():

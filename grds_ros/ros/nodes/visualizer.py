@@ -30,6 +30,7 @@ from grds_ros.ros.process.spin import spin
 from grds_ros.ros.transient import retire, transient_subscription
 from grds_ros.ros.wire import best_effort, fill, from_ros
 from grds_ros.sensors.base import numbers_of
+from grds_ros.viz.in_view import LandmarksInView
 from grds_ros.viz.stage import Stage
 from grds_ros.viz.tracker import MAX_NODES, SILENCE, Tracker
 
@@ -51,6 +52,7 @@ class Visualizer(Node):
         fleet = self._fleet = read_fleet(declare(self, FLEET_FILE)["fleet_file"])
         self._frame = fleet.map_frame
         self._tracker, self._stage = Tracker(fleet), Stage(fleet)
+        self._in_view = LandmarksInView(fleet)
         self._markers = Markers(self._frame)
         self._steady = SteadyClock(longest_step=SILENCE / 3)
         self._followed: dict[tuple[str, str], list[Any]] = {}
@@ -83,7 +85,10 @@ class Visualizer(Node):
 
     def _draw(self) -> None:
         self._steady.advance(self.get_clock().now().nanoseconds * 1e-9)
-        snapshot = self._tracker.snapshot(self._steady.seconds, self._is_simulated())
+        simulated = self._is_simulated()
+        snapshot = self._tracker.snapshot(self._steady.seconds, simulated)
+        if simulated:
+            snapshot = self._in_view.added_to(snapshot)
         self._follow(set(self._tracker.addresses().items()))
         self._stage.fit(snapshot)
         self._aim(self._stage.centre.tolist())

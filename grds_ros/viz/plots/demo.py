@@ -31,6 +31,8 @@ FRAME_MILLISECONDS, LAST_FRAME_MILLISECONDS = 120, 2500
 
 _PALETTE = [colormaps["tab10"](index)[:3] for index in (0, 1, 2, 3, 4, 9, 6, 8, 5)]
 _INK = "0.25"
+_MAX_COVERAGE: Any = 1  # Pillow has the enums Image.Quantize and Image.Dither only from 9.1 on.
+_NO_DITHER: Any = 0
 _LEGEND: dict[str, Any] = {
     "loc": "upper center",
     "frameon": False,
@@ -44,6 +46,12 @@ _STYLES: dict[str, dict[str, Any]] = {  # For each layer, in the legend's order.
     "anchors": {"label": "anchor", "marker": "s", "markersize": 7, "zorder": 6},
     "landmarks": {"label": "landmark", "marker": "D", "markersize": 6, "color": LANDMARK},
     "links": {"label": "link", "linewidth": 0.7, "zorder": 1, "color": GREY},
+    "detections": {
+        "label": "landmark in view",
+        "linewidth": 0.9,
+        "linestyle": "--",
+        "color": LANDMARK,
+    },
     "trails": {"label": "estimated path", "linewidth": 1.4, "zorder": 3},
     "true trails": {"label": "true path", "linewidth": 4.5, "zorder": 2, "color": "0.85"},
     "odometry": {"label": "odometry alone", "linewidth": 1.2, "linestyle": ":", "zorder": 3},
@@ -58,19 +66,29 @@ def plot_run(path: PathLike, record: Record) -> None:
     stage, end = Stage(record.fleet, flat=True), run.at(run.duration)
     stage.fit(end)
     figure = Figure(figsize=(11, 6.4), dpi=90, layout="constrained")
-    plan, curves = figure.subplots(1, 2, width_ratios=(1.6, 1))
+    plan, curves = figure.subplots(1, 2, gridspec_kw={"width_ratios": (1.6, 1)})
     _frame_plan(plan, stage)
     _draw_errors(curves, run)
     artists = _draw(plan, end, stage)
-    _legend(plan, stage, {artist.get_gid() for artist in artists})
+    layers = {artist.get_gid() for artist in artists}
+    if plot.format_of(path) == "gif" and stage.landmarks:
+        layers.add("detections")  # The last frame may have none.
+    _legend(plan, stage, layers)
     with plot.any_script():
         figure.draw_without_rendering()  # Lay out first: an equal aspect only ever widens the view.
-        figure.set_layout_engine("none")
+        _freeze_layout(figure)
         plan.set_aspect("equal", adjustable="datalim")
         if plot.format_of(path) == "gif":
             write_atomically(path, _gif(list(_frames(figure, run, stage, artists))))
         else:
             plot.save(figure, path)
+
+
+def _freeze_layout(figure: Any) -> None:
+    if hasattr(figure, "set_layout_engine"):
+        figure.set_layout_engine("none")
+    else:  # matplotlib 3.5
+        figure.set_constrained_layout(False)
 
 
 def _frame_plan(plan: Axes, stage: Stage) -> None:
@@ -119,9 +137,10 @@ def _name(plan: Axes, shape: Shape) -> Artist:
     label = plan.annotate(
         shape.text,
         tuple(shape.points[0, :2]),
-        (0, 11),
+        (0, -9 if shape.below else 9),
         textcoords="offset points",
         ha="center",
+        va="top" if shape.below else "bottom",
         fontsize=9,
         color=tuple(0.8 * channel for channel in shape.colour),
         path_effects=[patheffects.withStroke(linewidth=2.5, foreground="white")],
@@ -143,7 +162,7 @@ def _legend(plan: Axes, stage: Stage, layers: set[str | None]) -> None:
     if handles:
         below = (0.5, -0.02 if stage.is_scalar else -0.1)
         plan.legend(
-            handles=handles, ncols=3 if len(handles) > 5 else 5, bbox_to_anchor=below, **_LEGEND
+            handles=handles, ncol=3 if len(handles) > 5 else 5, bbox_to_anchor=below, **_LEGEND
         )
 
 
@@ -169,7 +188,7 @@ def _draw_errors(curves: Axes, run: Recorded) -> None:
     curves.set(xlabel="time (s)", xlim=(0, 1.02 * run.duration or 1))
     curves.grid(alpha=0.3)
     if 0 < len(handles) <= len(_PALETTE):
-        key = curves.legend(handles, names, ncols=3, bbox_to_anchor=(0.5, -0.1), **_LEGEND)
+        key = curves.legend(handles, names, ncol=3, bbox_to_anchor=(0.5, -0.1), **_LEGEND)
         for text in key.get_texts():
             text.set_parse_math(False)
 
@@ -194,8 +213,8 @@ def _frames(
 
 def _gif(frames: list[Image.Image]) -> bytes:
     """All frames share the last one's palette, so that nothing flickers."""
-    palette, file = frames[-1].quantize(255, method=Image.Quantize.MAXCOVERAGE), io.BytesIO()
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    palette, file = frames[-1].quantize(255, method=_MAX_COVERAGE), io.BytesIO()
+    first, *rest = (frame.quantize(palette=palette, dither=_NO_DITHER) for frame in frames)
     durations = [FRAME_MILLISECONDS] * len(rest) + [LAST_FRAME_MILLISECONDS]
     first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
     return file.getvalue()
