@@ -12,11 +12,12 @@ VENV = $(if $(filter jazzy,$(EXTRA)),.venv,.venv-$(DISTRO))
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/installed-$(DISTRO)
 
-# The two sets of wheels write the same files, so pip cannot put one in place of the other.
-RCLPY_jazzy = ros_jazzy_rclpy
-RCLPY_kilted = ros_rclpy
-RCLPY = $(wildcard $(VENV)/lib/python*/site-packages/ros_*rclpy-*.dist-info)
-OTHER_RCLPY = $(filter-out $(RCLPY_$(DISTRO))-%,$(notdir $(RCLPY)))
+# pip would leave behind the wheels that only the other distribution has, so an environment with
+# another major version of rclpy is set aside.
+RCLPY_jazzy = ros_rclpy-7.%
+RCLPY_kilted = ros_rclpy-9.%
+RCLPY = $(notdir $(wildcard $(VENV)/lib/python*/site-packages/ros_rclpy-*.dist-info))
+OTHER_RCLPY = $(filter-out $(RCLPY_$(DISTRO)),$(RCLPY))
 
 # Where the wheels exist, a sourced ROS 2 installation must not mix with them.
 ifeq ($(if $(AMENT_PREFIX_PATH),$(shell uname -sm)),Linux x86_64)

@@ -65,14 +65,14 @@ setup(
     package_data={"grds_ros.bootstrap": ["cmake/*", "loopback.xml"]},
     data_files=shared_files(),
     entry_points={"console_scripts": ["grds = grds_ros.cli.main:main"]},
-    install_requires=[
-        "matplotlib>=3.6",
-        "networkx>=2.8",
-        "numpy>=1.26",
-        "pillow>=9.1",
-        "PyYAML>=6",
+    install_requires=[  # The oldest are those of Ubuntu 22.04, on which Humble runs.
+        "matplotlib>=3.5",
+        "networkx>=2.4",
+        "numpy>=1.21",
+        "pillow>=9",
+        "PyYAML>=5.4",
         "rosbags>=0.11.9",  # Only for bags: a robot does without it.
-        "scipy>=1.11",
+        "scipy>=1.8",
     ],
     extras_require={
         "ros": ros_wheels("ros-", 0),

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch.actions import IncludeLaunchDescription, LogInfo
@@ -16,7 +17,7 @@ from grds_ros.io.atomic import write_atomically
 from grds_ros.ros.launching.actions import description, node_actions, scratch_folder
 from grds_ros.ros.launching.rviz import rviz_actions
 from grds_ros.sim.scene.bridge import bridge_yaml
-from grds_ros.sim.scene.gazebo import world_sdf
+from grds_ros.sim.scene.gazebo import is_ignition, world_sdf
 from grds_ros.sim.scene.layout import Scene, scene_of
 from launch import Action, LaunchDescription
 
@@ -50,13 +51,14 @@ def _gazebo(scene: Scene, headless: bool) -> list[Action]:
             f"found no package {max(missing)}: install ros-$ROS_DISTRO-ros-gz,"
             " or pass simulator:=builtin"
         )
-    texts = world_sdf(scene), bridge_yaml(scene)
+    gz_sim = os.path.join(get_package_share_directory("ros_gz_sim"), "launch", "gz_sim.launch.py")
+    ignition = is_ignition(Path(gz_sim).read_text(encoding="utf-8"))
+    texts = world_sdf(scene, ignition), bridge_yaml(scene, ignition)
     folder, removal = scratch_folder("gazebo")
     world, bridge = os.path.join(folder, "world.sdf"), os.path.join(folder, "bridge.yaml")
     for path, content in zip((world, bridge), texts, strict=True):
         write_atomically(path, content)
     arguments = shlex.join(["-r", "-s", world] if headless else ["-r", world])  # For a shell.
-    gz_sim = os.path.join(get_package_share_directory("ros_gz_sim"), "launch", "gz_sim.launch.py")
     return [
         removal,
         LogInfo(msg=f"The world and the bridge's configuration are in {folder}"),

@@ -50,6 +50,6 @@ def ros_prefix() -> Path:
 
 
 def rclpy_version() -> tuple[int, ...]:
-    """Return rclpy's version without importing it: 7.x is Jazzy, 9.x is Kilted."""
+    """Return rclpy's version without importing it: 3.x is Humble, 7.x Jazzy, 9.x Kilted."""
     manifest = ElementTree.parse(ros_prefix() / "share" / "rclpy" / "package.xml")
-    return tuple(int(part) for part in manifest.findtext("version", "").split("."))
+    return tuple(int(number) for number in manifest.findtext("version", "").split("."))

@@ -38,7 +38,7 @@ def private_domain() -> Iterator[int]:
     reservation, domain = _reserve()
     saved = {name: value for name, value in os.environ.items() if _is_ours(name)}
     try:
-        _replace_settings(_SETTINGS | {"ROS_DOMAIN_ID": str(domain), _profile_variable(): _PROFILE})
+        _replace_settings(_settings(domain))
         yield domain
     finally:
         _replace_settings(saved)
@@ -64,8 +64,16 @@ def no_shared_memory_files() -> Iterator[None]:
                 Path(file).unlink(missing_ok=True)
 
 
+def _settings(domain: int) -> dict[str, str]:
+    settings = _SETTINGS | {"ROS_DOMAIN_ID": str(domain), _profile_variable(): _PROFILE}
+    if rclpy_version() < (4,):
+        # Humble has no discovery range. Later distributions warn of this older variable.
+        settings["ROS_LOCALHOST_ONLY"] = "1"
+    return settings
+
+
 def _profile_variable() -> str:
-    """Fast DDS 3 renamed it, and warns about the old name, which Jazzy's version 2 needs."""
+    """Fast DDS 3 renamed it, and warns about the old name, which version 2 (up to Jazzy) needs."""
     renamed = rclpy_version() >= (9,)
     return f"{'FASTDDS' if renamed else 'FASTRTPS'}_DEFAULT_PROFILES_FILE"
 

@@ -67,6 +67,7 @@ def build(package: MessagePackage, work: Path, log: IO[str]) -> Path:
         "DEPENDENCIES": ";".join(package.dependencies),
         "CMAKE_LIBRARY_OUTPUT_DIRECTORY": prefix / "lib",
         "Python3_EXECUTABLE": sys.executable,
+        "PYTHON_EXECUTABLE": sys.executable,  # Humble's generators read this one.
     }
     configure = ["-S", str(source), "-B", str(tree), *(f"-D{k}={v}" for k, v in options.items())]
     if shutil.which("ninja", path=environment["PATH"]):

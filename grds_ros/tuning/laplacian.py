@@ -174,7 +174,14 @@ def _levelled(blocks: Array) -> Array:
     """Return the projector on each block's range: the same structure, with equal weights."""
     roots, live = _inverse_roots(blocks)
     order = np.argsort(live, axis=1, kind="stable")
-    basis = np.linalg.qr(np.take_along_axis(roots, order[:, None, :], axis=2))[0]
+    basis = _orthonormal(np.take_along_axis(roots, order[:, None, :], axis=2))
     basis = basis * np.take_along_axis(live, order, axis=1)[:, None, :]
     basis[np.abs(basis) < 1e-12] = 0.0
     return np.asarray(basis @ np.swapaxes(basis, 1, 2))
+
+
+def _orthonormal(blocks: Array) -> Array:
+    """Return Q of each block's QR decomposition. numpy takes a stack of them only from 1.22 on."""
+    if np.lib.NumpyVersion(np.__version__) >= "1.22.0":
+        return np.asarray(np.linalg.qr(blocks)[0])
+    return np.reshape([np.linalg.qr(block)[0] for block in blocks], blocks.shape)

@@ -47,6 +47,15 @@ def test_environment_is_overridden_and_restored(monkeypatch):
     assert dict(os.environ) == before
 
 
+@pytest.mark.parametrize(("rclpy", "localhost_only"), [((3, 3, 15), "1"), ((7, 1, 6), None)])
+def test_humble_is_kept_on_localhost_by_its_own_variable(monkeypatch, rclpy, localhost_only):
+    monkeypatch.setattr(isolation, "rclpy_version", lambda: rclpy)
+    monkeypatch.setenv("ROS_LOCALHOST_ONLY", "0")
+    with private_domain():
+        assert os.environ.get("ROS_LOCALHOST_ONLY") == localhost_only
+    assert os.environ["ROS_LOCALHOST_ONLY"] == "0"
+
+
 @needs_ros
 @pytest.mark.parametrize("offset", [0, 9, 10, 72], ids=["multicast", "ours", "first", "last"])
 def test_domain_in_use_is_never_chosen(monkeypatch, offset):

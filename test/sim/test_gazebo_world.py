@@ -13,7 +13,7 @@ from grds_ros.config.fleet import read_fleet
 from grds_ros.errors import InputError
 from grds_ros.sim.scene import wheels
 from grds_ros.sim.scene.bridge import bridge_yaml
-from grds_ros.sim.scene.gazebo import world_sdf
+from grds_ros.sim.scene.gazebo import is_ignition, world_sdf
 from grds_ros.sim.scene.layout import scene_of
 
 CONFIG = share_folder("config")
@@ -95,6 +95,23 @@ def test_world_and_bridge_agree_on_every_topic_and_type(tmp_path):
         assert sorted(bridged) == sorted(in_world)
         assert len({name for name, _, _ in in_world}) == 1 + 4 * len(scene.robots)
         assert {(row["ros_type_name"], row["gz_type_name"]) for row in bridge} == CONVERSIONS
+
+
+def test_fortress_gets_ignition_names_and_nothing_else_changes(tmp_path):
+    scene = robots_named(tmp_path, ["gz-sim", "gz.msgs"], base_frame="{id}/base")
+    world = ElementTree.fromstring(world_sdf(scene, ignition=True).encode())
+    plugins = {plugin.get("name"): plugin.get("filename") for plugin in world.iter("plugin")}
+    assert plugins["ignition::gazebo::systems::DiffDrive"] == "ignition-gazebo-diff-drive-system"
+    assert not any("gz" in name + filename for name, filename in plugins.items())
+    assert list(world.itertext()) == list(parsed(scene).itertext())
+    old, new = (yaml.safe_load(bridge_yaml(scene, ignition)) for ignition in (True, False))
+    for fortress, harmonic in zip(old, new, strict=True):
+        assert fortress == harmonic | {"gz_type_name": "ignition" + harmonic["gz_type_name"][2:]}
+
+
+@pytest.mark.parametrize(("version", "ignition"), [("6", True), ("8", False), ("10", False)])
+def test_the_gazebo_version_is_read_from_its_launch_file(version, ignition):
+    assert is_ignition(f"Argument('gz_version', default_value='{version}')") is ignition
 
 
 def test_the_world_has_the_starts_and_wheels_of_the_builtin_simulator():

@@ -21,9 +21,15 @@ file(GLOB _messages RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg)
 rosidl_generate_interfaces(${PACKAGE} ${_messages} DEPENDENCIES ${DEPENDENCIES} SKIP_INSTALL)
 include(wheel_includes.cmake)
 
+# What rclpy loads: the extension module, and the type support that the middleware asks for.
 add_custom_target(for_python)
-add_dependencies(for_python
-  ${PACKAGE}_s__rosidl_typesupport_c
-  ${PACKAGE}__rosidl_typesupport_fastrtps_c
-  ${PACKAGE}__rosidl_typesupport_introspection_c
+foreach(_suffix
+  _s__rosidl_typesupport_c
+  __rosidl_typesupport_c__pyext  # The same module, on Humble.
+  __rosidl_typesupport_fastrtps_c  # For Fast DDS and Zenoh.
+  __rosidl_typesupport_introspection_c  # For Cyclone DDS.
 )
+  if(TARGET ${PACKAGE}${_suffix})
+    add_dependencies(for_python ${PACKAGE}${_suffix})
+  endif()
+endforeach()

@@ -81,7 +81,7 @@ def _text(name: str, case: CaseStudy) -> str:
 
 def _figure(cases: dict[str, CaseStudy]) -> Figure:
     figure = Figure(figsize=(12, 3.6 * len(cases)), layout="constrained")
-    rows = figure.subplots(len(cases), 2, width_ratios=(1, 1.5))
+    rows = figure.subplots(len(cases), 2, gridspec_kw={"width_ratios": (1, 1.5)})
     for (graph, rates), (name, case) in zip(rows, cases.items(), strict=True):
         draw_network(graph, case.network)
         graph.set_title(_title(name, case))

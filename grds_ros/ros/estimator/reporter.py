@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile, qos_policy_name_from_kind
@@ -16,6 +15,7 @@ from grds_ros.agent.messages import Status
 from grds_ros.estimator.estimator import Estimator
 from grds_ros.estimator.verdict import NO_ANCHOR, NO_ESTIMATE
 from grds_ros.ros.estimator.inputs import SensorTopic
+from grds_ros.ros.transient import PublisherEventCallbacks
 
 DIAGNOSTICS_PERIOD = 0.9
 """Just under a second, so that every second status is published."""

@@ -38,9 +38,12 @@ def bridged_topics(scene: Scene) -> list[Bridged]:
     return topics
 
 
-def bridge_yaml(scene: Scene) -> str:
-    """Return the text of the bridge's `config_file`."""
-    return yaml.safe_dump([topic._asdict() for topic in bridged_topics(scene)], sort_keys=False)
+def bridge_yaml(scene: Scene, ignition: bool = False) -> str:
+    """Return the text of the bridge's `config_file`. With `ignition`, in Fortress's names."""
+    rows = [topic._asdict() for topic in bridged_topics(scene)]
+    for row in rows if ignition else ():
+        row["gz_type_name"] = row["gz_type_name"].replace("gz.", "ignition.", 1)
+    return yaml.safe_dump(rows, sort_keys=False)
 
 
 def gz_topic(robot: Robot, name: str) -> str:

@@ -45,7 +45,7 @@ def plot_errors(
 ) -> None:
     """Save the graph, beside each scheme's error after 0, 1, … rounds."""
     figure = Figure(figsize=(12, 5), layout="constrained")
-    graph, curves = figure.subplots(1, 2, width_ratios=(1, 1.3))
+    graph, curves = figure.subplots(1, 2, gridspec_kw={"width_ratios": (1, 1.3)})
     draw_network(graph, network)
     for scheme, values in errors.items():
         # A log scale cannot show an exact answer, so that is drawn at the rounding of the first.

@@ -26,7 +26,7 @@ def plot_replay(path: PathLike, recording: Recording, paths: Paths) -> None:
         plan.plot(*landmarks.T, "k^", markersize=4, label="landmark")
         plan.set(title=f"robot {robot}", xlabel="x (m)", ylabel="" if column else "y (m)")
         if not column:
-            curves.legend(*plan.get_legend_handles_labels(), ncols=3, frameon=False)
+            curves.legend(*plan.get_legend_handles_labels(), ncol=3, frameon=False)
         time, *error = position_errors(truth, rows).T
         curves.plot(time - recording.start, np.hypot(*error), color=colour, linewidth=0.8)
     curves.set(xlabel="time (s)", ylabel="position error (m)", ylim=(0, None))

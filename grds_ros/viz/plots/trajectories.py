@@ -18,7 +18,7 @@ def plot_trajectories(path: PathLike, solution: Solution) -> None:
     """Save the trajectories by robot, seen from above, beside the cost by round."""
     assert solution.trajectories is not None
     figure = Figure(figsize=(12, 5.5), layout="constrained")
-    paths, costs = figure.subplots(1, 2, width_ratios=(1.3, 1))
+    paths, costs = figure.subplots(1, 2, gridspec_kw={"width_ratios": (1.3, 1)})
     _draw_paths(paths, solution, solution.trajectories)
     _draw_costs(costs, solution.trajectories, solution.rounds)
     save(figure, path)
