@@ -8,7 +8,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -26,7 +26,9 @@ from grds_ros.viz.layout import graph_layout
 
 FORMATS = ("png", "svg", "pdf")
 MAX_DRAWN_NODES = 400
+"""The layout takes a time that grows faster than the square of the nodes."""
 MAX_LABELLED_NODES = 40
+"""More names than these overlap."""
 
 
 def check_plot_path(path: PathLike, formats: Sequence[str] = FORMATS) -> None:
@@ -47,10 +49,12 @@ def plot_errors(
     figure = Figure(figsize=(12, 5), layout="constrained")
     graph, curves = figure.subplots(1, 2, gridspec_kw={"width_ratios": (1, 1.3)})
     draw_network(graph, network)
-    for scheme, values in errors.items():
+    for schemes in _coinciding(errors):
+        values = errors[schemes[0]]
         # A log scale cannot show an exact answer, so that is drawn at the rounding of the first.
         shown = np.maximum(values, np.finfo(float).eps * np.max(values, initial=0.0))
-        curves.plot(shown, label=scheme, marker="." * (len(values) < 40), **style(scheme))
+        names = "\n= ".join(schemes)
+        curves.plot(shown, label=names, marker="." * (len(values) < 40), **style(schemes[0]))
     if any(np.any(np.asarray(values) > 0) for values in errors.values()):
         curves.set_yscale("log", nonpositive="mask")
     curves.set(xlabel="round", ylabel=label)
@@ -59,6 +63,22 @@ def plot_errors(
     if errors:
         curves.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     save(figure, path)
+
+
+def _coinciding(errors: Mapping[str, Sequence[float]]) -> list[list[str]]:
+    """Group the schemes whose curves would hide each other: within 2 %, less than a line's width
+    on a scale of several decades.
+    """
+    groups: list[list[str]] = []
+    for scheme, values in errors.items():
+        for group in groups:
+            first = errors[group[0]]
+            if len(first) == len(values) and np.allclose(first, values, rtol=0.02, atol=0):
+                group.append(scheme)
+                break
+        else:
+            groups.append([scheme])
+    return groups
 
 
 def style(scheme: str) -> dict:
@@ -94,6 +114,7 @@ def draw_network(axes: Axes, network: Network) -> None:
             textcoords="offset points",
             fontsize=8,
             parse_math=False,
+            path_effects=[patheffects.withStroke(linewidth=2.5, foreground="white")],
         )
     count = f"{total:,}" if len(shown) == total else f"{len(shown)} of {total:,}"
     axes.set_title(f"{count} nodes" + (", anchors in red" if anchors.any() else ""))
