@@ -36,6 +36,8 @@ def run(args: argparse.Namespace) -> int:
             check_output(output, *bag.files)
         scores = Scores(fleet, args.truth, bag.topics)
         outcome = _play(args, fleet, bag, scores)
+    if args.truth and outcome.estimates and scores.rms_error() is None:
+        warn(f"the truth covers no estimate: it needs the bag's time, from {bag.start:.0f} s on")
     if args.plot:
         from grds_ros.viz.plots.bag import plot_bag
 

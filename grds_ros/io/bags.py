@@ -96,16 +96,20 @@ class Bag:
         if not chosen:
             return  # rosbags takes no connections to mean all.
         decoders: dict[str, _Decoder] = {}
+        left = sum(each.msgcount for each in chosen)
         with self._errors():
             for each in chosen:
                 if each.msgtype not in decoders:
                     decoders[each.msgtype] = _Decoder(each, self._definitions)
             for connection, nanoseconds, raw in reader.messages(chosen):
+                left -= 1
                 topic, message = _topic_of(connection), decoders[connection.msgtype](raw)
                 if message is None:
                     self.unreadable[topic] += 1
                 else:
                     yield Recorded(nanoseconds / 1e9, topic, _type_of(connection), message)
+            if left > 0:  # Recorders write no checksums, so damage may only hide messages.
+                raise EOFError(f"{left} messages of its index cannot be found")
 
     def _open(self, file: Path) -> Any:
         from rosbags import rosbag1, rosbag2

@@ -47,8 +47,6 @@ def as_table(space: Space, outcome: Outcome, duration: float, scores: Scores | N
         lines += (printable(f"{name}: note: {text}") for text in outcome.notes[name])
     count = sum(outcome.healthy.values())
     lines.append(f"{count} of {len(outcome.healthy)} healthy after {duration:.0f} s.")
-    if scores:
-        rms = scores.rms_error()
-        covered = f"RMS position error: {rms:.3f}." if rms is not None else ""
-        lines.append(covered or "The truth covers no estimate: its times must be the bag's.")
+    if scores and (rms := scores.rms_error()) is not None:
+        lines.append(f"RMS position error: {rms:.3f}.")
     return "\n".join(lines)

@@ -22,6 +22,10 @@ APART = 5
 """Each is compared with the one so many before: enough for a turn, and too few for much drift."""
 NOISE = 3.0
 """The χ² of a planar pose's noise. Misfits below it count as equal."""
+SUSPECT = 4 * NOISE
+"""Noise alone exceeds this χ² once in 100 times. Below it, no other alignment is tried."""
+CALM, GLANCE = 10, 4
+"""After so many detections that fit, only one in so many is looked at, to save time."""
 MOST, MARGIN, PROOF = 1.5, 0.3, 7.0
 """The most that one detection counts, so that outliers prove nothing; what it must count to add to
 the evidence; and the sum that decides. That takes over APART detections, since so many
@@ -58,20 +62,25 @@ class Evidence:
         self._space = space
         self._seen: deque[tuple[float, Measurement]] = deque(maxlen=APART + 1)
         self._sums: dict[Choice, float] = {}
+        self._count = self._calm = 0
 
     def add(self, stamp: float, seen: Measurement) -> bool:
         """Take the spatial pose of the marker in the base. Return whether to `weigh` it."""
         if self._seen and abs(stamp - self._seen[-1][0]) < SPACING:
             return False
         self._seen.append((stamp, seen))
-        return len(self._seen) > APART
+        self._count += 1
+        return len(self._seen) > APART and (self._calm < CALM or self._count % GLANCE == 0)
 
     def weigh(
         self, used: Shift, options: Callable[[], Mapping[Choice, Shift]], ends: Ends
     ) -> Choice | None:
         """Return a better choice, once that is proven. Of several, the first that is about best."""
         misfit = self._misfit(used, ends)
-        if misfit is None or (misfit <= NOISE and not self._sums):
+        if misfit is None:
+            return None
+        self._calm = self._calm + 1 if misfit <= SUSPECT and not self._sums else 0
+        if self._calm:
             return None
         tried, sums = {used: misfit}, {}
         for choice, shift in options().items():
