@@ -72,6 +72,7 @@ def build(package: MessagePackage, work: Path, log: IO[str]) -> Path:
     configure = ["-S", str(source), "-B", str(tree), *(f"-D{k}={v}" for k, v in options.items())]
     if shutil.which("ninja", path=environment["PATH"]):
         configure.append("-GNinja")
+    # Each compiler takes memory, and so few files gain little from more than eight.
     make = ["--build", str(tree), "--target", "for_python", "-j", str(min(os.cpu_count() or 1, 8))]
     for arguments in (configure, make):
         if _run(["cmake", *arguments], environment, log) != 0:

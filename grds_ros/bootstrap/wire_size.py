@@ -8,6 +8,7 @@ from typing import Any
 from grds_ros.bootstrap.share import share_folder
 
 _ENCAPSULATION = 4
+"""The bytes of CDR's header. Alignment is counted from its end."""
 
 
 def wire_size(kind: str, fields: Mapping[str, Any]) -> int:

@@ -9,11 +9,12 @@ _TOKEN = r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*"
 
 
 def token(node_id: str) -> str:
-    """Return one part of a ROS name that stands for this id alone.
+    """Return the token, a ROS name's text between slashes, that stands for this id alone.
 
     >>> token("robot_1"), token("007"), token("Gate 3/a")
     ('robot_1', 'id_007', 'id_Gate3a_7f3fbe52')
     """
+    # ROS names must stay under 255 characters. The hash keeps shortened ids apart.
     if len(node_id) <= 40:
         if re.fullmatch(_TOKEN, node_id) and not node_id.startswith("id_"):
             return node_id

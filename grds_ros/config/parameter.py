@@ -88,7 +88,7 @@ def number(raw: object) -> float:
 
 
 def whole(raw: object) -> int:
-    """Return a whole number."""
+    """Return a whole number. It passes through a double, which holds them all up to 2⁵³."""
     value = number(raw)
     if not value.is_integer() or abs(value) > 2**53:
         raise InputError(f"expected a whole number, not {_short(raw)}")

@@ -19,9 +19,10 @@ MAX_STATE = 1e3 * MAX_VALUE
 
 
 def check_numbers(name: str, numbers: Floats, length: int, limit: float) -> None:
-    """Raise unless there are `length` numbers, all finite and within `limit`."""
+    """Raise unless there are `length` numbers, all finite and on average within `limit`."""
     if len(numbers) != length:
         raise Refused("wrong length", f"{name} has {len(numbers)} numbers, not {length}")
+    # One sum is quicker than a test of each number, and NaN fails it too.
     if not sum(map(abs, numbers)) <= limit * length:
         raise Refused("absurd number", f"{name} holds NaN, infinity or an absurd number")
 

@@ -16,7 +16,8 @@ Entry = Any
 Entries = Sequence[Entry]
 
 SERIES_BELOW = 0.0625
-"""The squared angle under which closed forms lose more digits than their Taylor series."""
+"""The squared angle under which Taylor series replace the closed forms, which cancel. At this
+θ = 0.25, (θ − sin θ)/θ³ has lost two digits, and the first term that its series omits is 2e-16."""
 
 
 def split(x: Array) -> Entries:
@@ -65,8 +66,13 @@ def wrap(angle: Entry) -> Entry:
 
 
 def exp_coefficients(square: Entry) -> tuple[Entry, Entry, Entry]:
-    """Return cos(θ/2), sin(θ/2)/θ and (θ − sin θ)/θ³, given θ²."""
-    angle = (square + 1e-100) ** 0.5
+    """Return cos(θ/2), sin(θ/2)/θ and (θ − sin θ)/θ³, given θ².
+
+    The first two make the quaternion of a rotation vector φ of length θ. With
+    (1 − cos θ)/θ² = 2 (sin(θ/2)/θ)², the last two make the matrix that turns a step's translation
+    into a position: V = I + (1 − cos θ)/θ² φ^ + (θ − sin θ)/θ³ φ^².
+    """
+    angle = (square + 1e-100) ** 0.5  # No 0/0 and no branch; its cube is still a normal float.
     cosine, sine = cos_sin(angle / 2)
     series = 1 / 6 - square * (
         1 / 120 - square * (1 / 5040 - square * (1 / 362880 - square / 39916800))
@@ -76,7 +82,10 @@ def exp_coefficients(square: Entry) -> tuple[Entry, Entry, Entry]:
 
 
 def log_coefficients(square: Entry) -> tuple[Entry, Entry]:
-    """Return c = (1 − (θ/2) cot(θ/2))/θ² and c′(θ)/θ, given θ²."""
+    """Return c = (1 − (θ/2) cot(θ/2))/θ² and c′(θ)/θ, given θ².
+
+    c is the coefficient in V⁻¹ = I − φ^/2 + c φ^², and the Jacobian of Log needs its derivative.
+    """
     small = square < SERIES_BELOW
     large = choose(small, 1.0, square)
     half = large**0.5 / 2

@@ -4,22 +4,30 @@ import numpy as np
 
 from grds_ros.geometry.spaces import Array
 
+SINGULAR = 1e-13
+"""An eigenvalue of a block with a unit diagonal that counts as zero. Rounding leaves up to about
+dim × 2e-16 of a true zero, so this is well clear of that for every state."""
+
 
 def pseudo_inverse(blocks: Array) -> Array:
-    """Invert symmetric positive semidefinite blocks, leaving out the axes that nothing measures.
+    """Invert symmetric positive semidefinite (…, dim, dim) blocks, less their unmeasured axes.
 
-    Blocks are scaled to a unit diagonal first, so that the units of the axes do not matter.
+    With S = diag(A)^(−1/2) this is S (SAS)⁺ S, so that the units of the axes do not matter. For a
+    singular A it is a generalised inverse, though not Moore and Penrose's.
     """
     diagonal = np.einsum("...ii->...i", blocks)
     roots = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
     scale = roots[..., :, None] * roots[..., None, :]
     eigenvalues, vectors = np.linalg.eigh(blocks / scale)
-    inverted = 1 / np.where(eigenvalues > 1e-13, eigenvalues, np.inf)
+    inverted = 1 / np.where(eigenvalues > SINGULAR, eigenvalues, np.inf)
     return (vectors * inverted[..., None, :]) @ np.swapaxes(vectors, -1, -2) / scale
 
 
 def weaken(information: Array, covariance: Array) -> Array:
-    """Return (Λ⁻¹ + C)⁻¹ as (I + ΛC)⁻¹Λ, which holds for a singular Λ too. It broadcasts."""
+    """Return the information Λ after noise of covariance C is added. Both are (…, dim, dim).
+
+    That is (Λ⁻¹ + C)⁻¹, computed as (I + ΛC)⁻¹Λ, which holds for a singular Λ too.
+    """
     unit = np.eye(information.shape[-1])
     return np.asarray(np.linalg.solve(unit + information @ covariance, information))
 

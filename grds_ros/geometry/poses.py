@@ -12,6 +12,9 @@ class PoseSpace(Space):
     """Rigid motions. A state and a step both hold `axes` numbers of position, then the rotation.
 
     A subclass gives the group's formulas on entries (see `elementwise`); all else follows.
+    A pose x is parent←own: it takes points from its own frame to its parent's. Steps are on its
+    own axes. The notation is that of Solà, Deray and Atchuthan, "A micro Lie theory for state
+    estimation in robotics", and φ^ is the matrix of the cross product with φ.
     """
 
     axes: int
@@ -46,7 +49,7 @@ class PoseSpace(Space):
 
     @abstractmethod
     def _log_jacobian(self, step: Entries) -> Entries:
-        """The derivative of Log(Exp(step)·Exp(δ)) in δ, row by row."""
+        """J_r⁻¹(step): the derivative of Log(Exp(step)·Exp(δ)) in δ, row by row."""
 
     @abstractmethod
     def _inverse_adjoint(self, x: Entries) -> Entries:
@@ -87,6 +90,9 @@ class PoseSpace(Space):
         return join_matrix(self._inverse_adjoint(split(self.inverse(x))))
 
     def linearize(self, source: Array, target: Array, z: Array) -> tuple[Array, Array, Array]:
+        """For r = Log(z⁻¹·d) with d = source⁻¹·target: ∂r/∂target = J_r⁻¹(r), and
+        ∂r/∂source = −J_r⁻¹(r) Ad(d⁻¹).
+        """
         relative = self._between(split(source), split(target))
         residual = self._log(self._between(split(z), relative))
         by_target = join_matrix(self._log_jacobian(residual))
@@ -95,6 +101,7 @@ class PoseSpace(Space):
     def normal_equations(
         self, x: Array, others: Array, values: Array, information: Array, outgoing: Mask
     ) -> tuple[Array, Array]:
+        """The same sums as the base class, on plain floats: a node does this on every tick."""
         dim, own = self.dim, x.tolist()
         minus_unit = [0.0] * (dim * dim)
         minus_unit[:: dim + 1] = [-1.0] * dim
@@ -106,6 +113,7 @@ class PoseSpace(Space):
             numbers += self._inverse_adjoint(relative) if out else minus_unit
             numbers += residual
         rows = np.fromiter(numbers, float, len(numbers)).reshape(-1, 2 * dim + 1, dim)
+        # For each reading: J_r⁻¹, the factor that makes it minus the Jacobian in x, and r.
         descents = rows[:, :dim] @ rows[:, dim:-1]
         weighted = (information @ descents).reshape(-1, dim)
         return descents.reshape(-1, dim).T @ weighted, rows[:, -1].ravel() @ weighted
@@ -128,8 +136,9 @@ class PoseSpace(Space):
         return np.sqrt(sum(entry * entry for entry in turn))
 
     def covariance_to_ros(self, x: Array, covariance: Array) -> Array:
-        """Return the 6×6 ROS covariance, on the parent's fixed axes, of a pose's own covariance.
+        """Return the 6×6 ROS covariance T C Tᵀ of a pose's own (dim, dim) covariance C.
 
+        ROS states errors on the parent's fixed axes, so T = diag(R, R) for the pose's rotation R.
         The axes that a planar pose lacks get zeros.
         """
         turn = self._to_parent_axes(x)

@@ -59,22 +59,26 @@ class SE2(PoseSpace):
         return join((east, north, atan2(2 * (i * j + k * w), 1 - 2 * (j * j + k * k))))
 
     def _compose(self, x: Entries, z: Entries) -> Entries:
+        """(p + R(yaw) t, yaw + θ), for x = (p, yaw) and z = (t, θ)."""
         cosine, sine = cos_sin(x[2])
         u, v, turn = z
         return x[0] + (cosine * u - sine * v), x[1] + (sine * u + cosine * v), wrap(x[2] + turn)
 
     def _between(self, x: Entries, y: Entries) -> Entries:
+        """(R(yaw_x)ᵀ (p_y − p_x), yaw_y − yaw_x)."""
         cosine, sine = cos_sin(x[2])
         u, v = y[0] - x[0], y[1] - x[1]
         return cosine * u + sine * v, cosine * v - sine * u, wrap(y[2] - x[2])
 
     def _exp(self, step: Entries) -> Entries:
+        """(Vρ, θ), with V = [[sin θ, cos θ − 1], [1 − cos θ, sin θ]]/θ: the end of an arc."""
         u, v, turn = step
         cosine, ratio, _ = exp_coefficients(turn * turn)
         along, across = 2 * ratio * cosine, 2 * ratio * ratio * turn
         return along * u - across * v, across * u + along * v, turn
 
     def _log(self, x: Entries) -> Entries:
+        """(V⁻¹p, θ), with V⁻¹ = [[h cot h, h], [−h, h cot h]] and h = θ/2."""
         u, v, turn = x
         half = turn / 2
         nonzero = abs(half) + 1e-100
@@ -83,6 +87,7 @@ class SE2(PoseSpace):
         return along * u + half * v, along * v - half * u, turn
 
     def _log_jacobian(self, step: Entries) -> Entries:
+        """SE(3)'s, on the axes x, y and yaw. `along` is (θ/2) cot(θ/2)."""
         u, v, turn = step
         bend = log_coefficients(turn * turn)[0] * turn
         along = 1 - bend * turn
@@ -93,6 +98,7 @@ class SE2(PoseSpace):
         )  # fmt: skip
 
     def _inverse_adjoint(self, x: Entries) -> Entries:
+        """[[Rᵀ, Rᵀ (−y, x)], [0, 1]], for the rotation R and the position (x, y)."""
         u, v, yaw = x
         cosine, sine = cos_sin(yaw)
         return (

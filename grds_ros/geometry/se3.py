@@ -57,6 +57,7 @@ class SE3(PoseSpace):
         return join_matrix(_matrix(*split(x)[3:]))
 
     def from_rotation(self, position: Array, rotation: Array) -> Array:
+        """By Shepperd's method, which never divides by a small entry of the quaternion."""
         a, b, c, d, e, f, g, h, i = split(rotation.reshape(*rotation.shape[:-2], 9))
         outer = join_matrix((
             1 + a - e - i, b + d, c + g, h - f,
@@ -86,12 +87,14 @@ class SE3(PoseSpace):
         return _turn(i, j, k, -w, u - px, v - py, t - pz, qi, qj, qk, qw)
 
     def _exp(self, step: Entries) -> Entries:
+        """(Vρ, the quaternion of φ). `exp_coefficients` gives V."""
         u, v, t, a, b, c = step
         w, ratio, cubic = exp_coefficients(a * a + b * b + c * c)
         position = _screw(u, v, t, a, b, c, 2 * ratio * ratio, cubic)
         return *position, ratio * a, ratio * b, ratio * c, w
 
     def _log(self, x: Entries) -> Entries:
+        """(V⁻¹p, φ), with φ = 2 atan2(|v|, w) v/|v| for the quaternion (v, w), and w ≥ 0."""
         u, v, t, i, j, k, w = x
         sine = (i * i + j * j + k * k + 1e-100) ** 0.5
         half = atan2(sine, w)
@@ -145,7 +148,7 @@ def _unit(i: Entry, j: Entry, k: Entry, w: Entry) -> Entries:
 
 
 def _turn(i: Entry, j: Entry, k: Entry, w: Entry, *pose: Entry) -> Entries:
-    """A pose, turned about the origin by a unit quaternion."""
+    """A pose, turned about the origin by the unit quaternion (v, w): p + 2w v×p + 2 v×(v×p)."""
     u, v, t, a, b, c, d = pose
     return *_screw(u, v, t, i, j, k, 2 * w, 2.0), *_unit(
         w * a + i * d + j * c - k * b,

@@ -11,6 +11,7 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 MAX_DIMENSION = 16
+"""Of a vector. A reading's information matrix grows with its square, and is then 2 kB."""
 
 
 class Space(ABC):
@@ -77,8 +78,10 @@ class Space(ABC):
     ) -> tuple[Array, Array]:
         """Return (H, g), such that the step H⁻¹g takes `x` to its best fit to some readings.
 
-        Reading k joins `x` to `others[k]`, and was taken from `x` where `outgoing[k]`.
-        A prior is a reading taken from the identity.
+        These are Gauss-Newton's H = Σ JᵀΛJ and g = −Σ JᵀΛr, with J the Jacobian of a residual r
+        in a step of `x`. Reading k joins `x` to `others[k]`, and was taken from `x` where
+        `outgoing[k]`. A prior is a reading taken from the identity. For m readings, `others` and
+        `values` are (m, size), and `information` is (m, dim, dim).
         """
         own = outgoing[:, None]
         residuals, by_source, by_target = self.linearize(
@@ -130,5 +133,5 @@ class Vector(Space):
         self, x: Array, others: Array, values: Array, information: Array, outgoing: Mask
     ) -> tuple[Array, Array]:
         signs = np.array([[-1.0] if out else [1.0] for out in outgoing.tolist()])
-        misfits = others - x + signs * values
-        return np.add.reduce(information), misfits.ravel().dot(information.reshape(-1, self.dim))
+        residuals = others - x + signs * values
+        return np.add.reduce(information), residuals.ravel().dot(information.reshape(-1, self.dim))

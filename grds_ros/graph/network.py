@@ -51,7 +51,7 @@ class Network:
         return bool(self.fixed.any() or self.priors.any())
 
     def degrees(self) -> Array:
-        """Return the Laplacian's diagonal blocks, priors included, as (n, dim, dim)."""
+        """Return the Laplacian's diagonal blocks D_i = prior_i + Σ_j W_ij, as (n, dim, dim)."""
         blocks = self.priors.copy()
         for end in self.edges.T:
             np.add.at(blocks, end, self.weights)

@@ -157,6 +157,7 @@ class Problem:
             if states is None:
                 raise InputError(f"the weights of {space.name} readings depend on the poses")
             origin = space.origin_at(np.median(states, axis=0))
+            # The median keeps lever arms short, however far off a few poses are.
             to_right = space.adjoint(space.between(states, origin))
             sources, targets = self.edges.T
             jacobians = self.differences.linearize(space, states[sources], states[targets])[2]
@@ -190,6 +191,7 @@ def invert_covariances(covariances: Array, where: Where) -> Array:
     sigmas = np.sqrt(variances[plain])
     scale = sigmas[:, :, None] * sigmas[:, None, :]
     correlations = covariances[plain] / scale
+    # Correlations have no units, so one threshold serves. `information_of` judges the rest.
     definite = np.linalg.eigvalsh(correlations)[:, 0] > 1e-9
     plain[plain] = definite
     inverses = np.linalg.inv(correlations[definite]) / scale[definite]
@@ -204,11 +206,13 @@ def invert_covariances(covariances: Array, where: Where) -> Array:
 
 
 def _congruent(information: Array, jacobians: Array) -> Array:
+    """Return JᵀΩJ for stacks of (dim, dim) blocks, made exactly symmetric."""
     blocks = jacobians.swapaxes(1, 2) @ information @ jacobians
     return (blocks + blocks.swapaxes(1, 2)) / 2
 
 
 def _covariances(information: Array) -> Array:
+    """Invert information. An axis that nothing measures gets the variance that says so."""
     unmeasured = np.einsum("...ii->...i", information) == 0
     unit = np.eye(information.shape[-1])
     return pseudo_inverse(information) + IGNORED_VARIANCE * unit * unmeasured[..., None]

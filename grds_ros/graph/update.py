@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from grds_ros.geometry.spaces import Array, Space
 
 MAX_SCHEDULE = 10_000
+"""Rounds. A schedule reaches each node in one parameter call, which this keeps to 160 kB."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,11 @@ class Schedule:
 def update(
     space: Space, x: Array, before: Array, step: Array, q: float | Array, pair: tuple[float, float]
 ) -> Array:
-    """Return the next state, given `step` = x̂ − x. Takes one node, or rows with q as a column."""
+    """Return the next state, given `step` = x̂ − x and the round's `pair` (a_k, b_k).
+
+    `x` and `before` are (size,) and `step` is (dim,), or all are rows with `q` as a column. For
+    poses both differences are taken in the tangent space at x.
+    """
     a, b = pair
     move = a * (1 - q) * step
     return space.retract(x, move - b * space.local(x, before) if b else move)

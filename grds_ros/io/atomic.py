@@ -47,6 +47,7 @@ def _is_stream(path: PathLike) -> bool:
 
 @contextlib.contextmanager
 def _temporary(target: str) -> Iterator[BinaryIO]:
+    # In the same folder, since a rename is atomic only within one file system.
     temporary = os.path.join(os.path.dirname(target), f".grds-{os.urandom(8).hex()}.tmp")
     try:
         with open(temporary, "xb") as file:
@@ -54,7 +55,7 @@ def _temporary(target: str) -> Iterator[BinaryIO]:
                 os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            os.fsync(file.fileno())  # Or a power cut could leave the new name with no data.
         os.replace(temporary, target)
     finally:
         with contextlib.suppress(FileNotFoundError):

@@ -13,6 +13,7 @@ from grds_ros.io.tables.table import MAX_ID_LENGTH, MAX_LINES
 from grds_ros.io.text import decode
 
 MAX_DEPTH = 64
+"""Far deeper than any real file, and it bounds the stack of open elements."""
 
 
 class Graph(NamedTuple):

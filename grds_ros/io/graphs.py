@@ -24,6 +24,7 @@ _GAINS = Layout(ID, {"q": "gain gains value"}, "id,q")
 def read_network(path: PathLike) -> Network:
     """Return the network of GraphML, of `from,to[,weight]`, or of readings, whichever it is."""
     data = read_bytes(path)
+    # XML begins with "<", after any byte-order mark, blanks, and the zero bytes of UTF-16.
     if data[:1024].lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"<"):
         graph = parse_graphml(data, str(path))
         return _network(*graph[:3], lambda k: f"{path}:{graph.lines[k]}")

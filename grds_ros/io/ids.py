@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Collection
 
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r＝＋－＠]")
+"""Leading apostrophes count too, so that `guarded` never gives two ids one spelling."""
 
 
 def guarded(text: str) -> str:

@@ -13,6 +13,7 @@ from grds_ros.geometry.spaces import Array
 from grds_ros.io.text import PathLike, read_text
 
 MAX_DURATION = 6 * 3600.0
+"""Seconds. A replay ticks through all of them, so one wrong stamp must not make it endless."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ def position_axes(space: Space) -> list[str]:
 
 
 def position_covariance(space: Space, state: Array, covariance: Array) -> Array:
-    """Return the covariance of a pose's position on the map's axes, or all of a vector's."""
+    """Return R C Rᵀ, the covariance of a pose's position on the map's axes; or a vector's own."""
     if not isinstance(space, PoseSpace):
         return covariance
     rotation = space.rotation(state)

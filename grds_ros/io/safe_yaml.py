@@ -18,10 +18,13 @@ from grds_ros.errors import InputError
 from grds_ros.io.text import PathLike, read_text
 
 MAX_BYTES = 4 * 2**20
+"""PyYAML parses slowly. This leaves 400 bytes for each node of the largest fleet."""
 MAX_DEPTH = 32
+"""Far deeper than any real file, and far from Python's limit of recursion."""
 MAX_ALIASES = 10_000
+"""One for each node of the largest fleet."""
 MAX_VALUES = 500_000
-"""With every alias written out."""
+"""With every alias written out: a few lines of nested aliases can stand for billions."""
 
 _CORE_TAGS = {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")

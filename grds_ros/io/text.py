@@ -11,6 +11,7 @@ from grds_ros.errors import InputError
 PathLike = str | os.PathLike[str]
 
 MAX_BYTES = 256 * 2**20
+"""A file is held whole, in several copies while it is parsed. And a pipe may be endless."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _UNLIKE_WESTERN_TEXT = re.compile("[À-ÿ]{4}|[¡-¿]{2}|[À-ÿ][¡-¯¹¼-¾]|[a-z][¡-¬¹³¼-¿][a-z]")
+"""Runs of accents and symbols, as Cyrillic or East Asian text gives when read as Windows-1252."""
 _BINARY = {
     b"PK\x03\x04": "a zip archive or a spreadsheet: save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document: save it as CSV",
@@ -63,6 +65,7 @@ def decode(data: bytes, name: str) -> str:
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError(f"{name}:{line}: not text: it holds a zero byte")
+    # Files that were joined have a byte-order mark in the middle, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -71,6 +74,7 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
+    # UTF-16 with no mark: every ASCII character has a zero byte, on one side.
     even, odd = data[0:4096:2], data[1:4096:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"

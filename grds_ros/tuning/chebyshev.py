@@ -1,4 +1,8 @@
-"""The schedule that is best for a spectrum known only by its ends."""
+"""The schedule that is best for a spectrum known only by its ends.
+
+This is Golub and Varga's Chebyshev semi-iteration. If the state matrix has its spectrum in [−r, r],
+k rounds leave at most 1/T_k(1/r) of the error, and no polynomial of that degree does better.
+"""
 
 import math
 

@@ -22,7 +22,7 @@ def split(network: Network) -> list[Component]:
     """Return the connected components, in the order of their first nodes.
 
     >>> whole = Network.from_edges([("a", "b", 1.0), ("c", "d", 1.0), ("e", "a", 1.0)])
-    >>> [(part.network.nodes, part.indices.tolist()) for part in split(whole)]
+    >>> [(each.network.nodes, each.indices.tolist()) for each in split(whole)]
     [(('a', 'b', 'e'), [0, 1, 4]), (('c', 'd'), [2, 3])]
     """
     size, edges = len(network.nodes), network.edges

@@ -1,4 +1,8 @@
-"""The paper's choices of gains. They work on steps, s = 1 − q."""
+"""The paper's choices of gains, from its table of the schemes Ση, Σρ and Σε.
+
+They work on steps, s = 1 − q, one for each node that can move. d_i is a node's weighted degree, λ
+an eigenvalue of the normalised Laplacian, and ς the mean of the least and the greatest non-zero λ.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,8 +15,9 @@ from grds_ros.geometry.spaces import Array
 from grds_ros.tuning.laplacian import Ends, Laplacian
 
 GREEDY_TRIALS = 3000
+"""The most trials of the greedy search. Each costs one dense spectrum."""
 GREEDY_WORK = 2e10
-"""Trials times rows³: large graphs get fewer trials."""
+"""Trials times rows³, which the time follows: from 190 rows on, there are fewer trials."""
 
 
 class Gains(NamedTuple):
@@ -55,6 +60,7 @@ def rho(laplacian: Laplacian, *, original: bool = False) -> Gains:
     if abs(excess) < 1e-12 or (original and excess < 0):
         return plain(laplacian)._replace(parameter=0.0)
 
+    # The root is sought in log |ρ|, since degrees may differ by orders of magnitude.
     def at(logarithm: float) -> Gains:
         value = math.copysign(math.exp(logarithm), excess)
         steps = degrees / (degrees + value / 2)
@@ -75,7 +81,10 @@ def rho(laplacian: Laplacian, *, original: bool = False) -> Gains:
 
 
 def epsilon(laplacian: Laplacian, *, original: bool = False) -> Gains:
-    """Return the best q_i = 1 − εd_i, at ε = 1/ς_L. Its original domain has ε ≤ 1/d_max."""
+    """Return the best q_i = 1 − εd_i, at ε = 1/ς_L. Its original domain has ε ≤ 1/d_max.
+
+    ς_L is ς of the Laplacian that is not normalised.
+    """
     largest = float(laplacian.degrees.max())
     steps = laplacian.degrees / largest
     ends = laplacian.ends_with(steps)
@@ -105,6 +114,7 @@ def greedy_search(laplacian: Laplacian, seed: int) -> Iterator[tuple[Gains, floa
     yield best, best.ends.rate
     trials = min(GREEDY_TRIALS, 200 * (laplacian.size - 1), GREEDY_WORK / laplacian.rows**3)
     for _ in range(max(int(trials), 20)):
+        # From 0.3 % to 20 %, evenly in the logarithm: no one size suits the whole search.
         size = 10 ** generator.uniform(-2.5, -0.7)
         steps = best.steps * np.exp(size * generator.standard_normal(laplacian.size))
         trial = Gains(steps, laplacian.ends_with(steps)).centred()

@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from grds_ros.geometry.linalg import SINGULAR
 from grds_ros.geometry.spaces import Array, Indices, Mask
 from grds_ros.graph.network import Network
 from grds_ros.tuning.lanczos import spectrum_bounds
 
 DENSE_NODES = 500
 DENSE_ROWS = 1500
-"""With more free nodes or more unknowns than these, spectra are bounded by sparse means."""
+"""With more free nodes or more unknowns than these, spectra are bounded by sparse means.
+A dense spectrum costs rows³, and the exact optimum that much for each of its iterations."""
 
 RESOLUTION = 1e-16
 """Rounding hides an eigenvalue that is smaller than this share of the largest."""
@@ -27,12 +29,12 @@ class Ends(NamedTuple):
 
     @property
     def rate(self) -> float:
-        """The paper's convergence rate index."""
+        """The paper's convergence rate index: the largest |1 − λ|."""
         return max(1 - self.low, self.high - 1, 0.0)
 
     @property
     def middle(self) -> float:
-        """The paper's ς."""
+        """The paper's ς, the mean of the two ends."""
         return (self.low + self.high) / 2
 
     def scaled(self, factor: float) -> "Ends":
@@ -78,6 +80,7 @@ class Laplacian:
         level = Laplacian(
             replace(network, weights=_levelled(network.weights), priors=_levelled(network.priors))
         )
+        # With equal weights, no true eigenvalue of so small a graph comes near this threshold.
         rank = int((np.linalg.eigvalsh(level.matrix) > 1e-11).sum())
         return min(max(self.rows - rank, 0), self.rows - 1)
 
@@ -117,6 +120,10 @@ class Laplacian:
         return (half + half.T + sparse.diags(roots**2)).tocsr()
 
     def _bounds(self, roots: Array) -> Ends:
+        """Bound the ends of √s N √s, given √s for each row.
+
+        Its null space is √(D/s) times the common offsets, and no eigenvalue exceeds 2 max s.
+        """
         kernel = None
         if self._offsets is not None:
             lifted = np.swapaxes(self._roots, 1, 2) @ (self._blocks @ self._offsets)
@@ -131,7 +138,10 @@ class Laplacian:
         return max(spectrum_bounds(mirrored, np.zeros((0, self.rows)))[0], 0.0)
 
     def _couplings(self) -> tuple[Array, Indices, Indices]:
-        """Return the entries off the diagonal as (values, rows, columns), once for each edge."""
+        """Return the entries off the diagonal as (values, rows, columns), once for each edge.
+
+        The block of edge ij is −R_iᵀ W_ij R_j, with R from `_inverse_roots`.
+        """
         first, second = self.network.edges.T
         row = np.cumsum(self._live).reshape(self._live.shape) - 1
         row = np.where(self._live, row, -1).astype(np.int32)  # Small, for it is read at random.
@@ -157,7 +167,7 @@ class Laplacian:
 
 
 def _inverse_roots(blocks: Array) -> tuple[Array, Mask]:
-    """Return R and its live columns, over which RRᵀ is the nodes' pseudo-inverse of each block.
+    """Return R and its live columns, over which RRᵀ is `pseudo_inverse` of each block.
 
     The other columns span the block's null space.
     """
@@ -166,7 +176,7 @@ def _inverse_roots(blocks: Array) -> tuple[Array, Mask]:
     if blocks.shape[-1] == 1:
         return scale[:, :, None], diagonal > 0
     eigenvalues, vectors = np.linalg.eigh(blocks * scale[:, :, None] * scale[:, None, :])
-    live = eigenvalues > 1e-13
+    live = eigenvalues > SINGULAR
     return scale[:, :, None] * vectors / np.sqrt(np.where(live, eigenvalues, 1.0))[:, None], live
 
 

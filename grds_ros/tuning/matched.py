@@ -25,13 +25,17 @@ LEAST_WIDTH = 1e-14
 DEPTH = 1e-12
 """The share of the error that a schedule leaves, to within a factor of ten."""
 
-_SPRINT_DEPTH = 1e-8
-_SPRINT_SAVING = 0.85
+_NARROW_DEPTH = 1e-8
+"""Where a narrow fit stops: past the usual tolerance of 1e-6, for the wide fit to finish."""
+_NARROW_SAVING = 0.85
+"""A narrow fit runs first only if it reaches 1e-6 in less than this share of the rounds."""
 _REFINEMENTS = 4
+"""How often the samples of an interval may be made four times as many."""
 _KICKS = np.random.default_rng(0).choice([-1.0, 1.0], MAX_SCHEDULE).tolist()
+"""The signs of the simulated rounding errors, one a round. Seeded, so that schedules repeat."""
 
 
-class _Fit(NamedTuple):
+class _Polynomials(NamedTuple):
     """Pairs (a_k, b_k), and after each: the error that is left, and how much rounding grew."""
 
     pairs: Array
@@ -60,9 +64,9 @@ def matched(eigenvalues: Array, omega: float) -> tuple[Schedule, Array]:
     True
     """
     wide = _fit(eigenvalues, WIDE, DEPTH / 10)
-    narrow = _fit(eigenvalues, NARROW, _SPRINT_DEPTH)
+    narrow = _fit(eigenvalues, NARROW, _NARROW_DEPTH)
     pairs, left = np.zeros((0, 2)), np.ones(1)
-    if narrow.rounds(1e-6) < _SPRINT_SAVING * wide.rounds(1e-6):
+    if narrow.rounds(1e-6) < _NARROW_SAVING * wide.rounds(1e-6):
         pairs, left = narrow.pairs, np.append(left, narrow.left)
     end = wide.quiet_end(min(10 * DEPTH / left[-1], 1e-6))
     pairs = np.concatenate([pairs, wide.pairs[:end]])
@@ -73,8 +77,9 @@ def matched(eigenvalues: Array, omega: float) -> tuple[Schedule, Array]:
     return Schedule(tuple(a), tuple(b), omega), np.append(left[: count + 1], left[count])
 
 
-def _fit(eigenvalues: Array, spread: float, depth: float) -> _Fit:
+def _fit(eigenvalues: Array, spread: float, depth: float) -> _Polynomials:
     """Fit on sampled intervals, and sample more finely where the fit fails between samples."""
+    # Eigenvalues within a tenth of an interval's half-width share one interval.
     bins = np.round(10 * np.log(eigenvalues) / spread)
     _, firsts, counts = np.unique(bins, return_index=True, return_counts=True)
     centres = eigenvalues[firsts]
@@ -90,7 +95,7 @@ def _fit(eigenvalues: Array, spread: float, depth: float) -> _Fit:
 
 def _conjugate_gradients(
     centres: Array, widths: Array, counts: Indices, samples: Indices, depth: float
-) -> tuple[_Fit, Mask]:
+) -> tuple[_Polynomials, Mask]:
     """Return a fit on Chebyshev points of each interval, and the intervals that need more points.
 
     Weightless points ride along: two in each interval that check the fit, and one that is kicked
@@ -102,7 +107,9 @@ def _conjugate_gradients(
     fitted = (
         centres[interval] + np.cos(np.pi * (place + 0.5) / samples[interval]) * widths[interval]
     )
+    # In order: the kicked points, the two checks, the fitted. The checks lie between samples.
     points = np.concatenate([centres, centres, centres + 0.37 * widths, fitted])
+    # Conjugate gradients makes Σ mass·p²/λ least, so a mass of λ gives Σ p².
     mass = fitted * (counts / samples)[interval]
     value, direction = np.ones_like(points), np.zeros_like(points)
     value[:size] = 0.0
@@ -112,9 +119,9 @@ def _conjugate_gradients(
         norm_before, norm = norm, float(mass @ squares)
         direction *= norm / norm_before
         direction += value
-        pull = points * direction
-        a_before, a = a, norm / float((mass * direction[3 * size :]) @ pull[3 * size :])
-        value -= a * pull
+        image = points * direction
+        a_before, a = a, norm / float((mass * direction[3 * size :]) @ image[3 * size :])
+        value -= a * image
         value[:size] += kick
         direction[:size] -= kick / (a * centres)
         squares, sizes = value[3 * size :] ** 2, np.abs(value[: 3 * size])
@@ -125,4 +132,7 @@ def _conjugate_gradients(
         if level <= depth or worst.max() > 1e30:
             break
     table = np.array(rows)
-    return _Fit(table[:, :2], table[:, 2], table[:, 3]), worst.reshape(2, size).max(axis=0) > 10
+    # An interval is too coarse if a check was ever ten times the largest fitted value.
+    return _Polynomials(table[:, :2], table[:, 2], table[:, 3]), worst.reshape(2, size).max(
+        axis=0
+    ) > 10

@@ -7,6 +7,8 @@ BᵀSB. Its best multiple has the rate (1 − t)/(1 + t), t being the ratio of i
 
 Each step enters through its own node's rows of B. So the Newton matrix is a sum of element-wise
 products of n×n matrices, and an iteration costs O(n³), where a general solver pays O(n⁴) or more.
+The search direction is HKM's (Helmberg, Rendl, Vanderbei and Wolkowicz; Kojima, Shindoh and Hara;
+Monteiro), with Mehrotra's second-order correction.
 """
 
 from collections.abc import Sequence
@@ -20,10 +22,12 @@ from grds_ros.tuning.gains import Gains, eta
 from grds_ros.tuning.laplacian import Laplacian
 
 MAX_ITERATIONS = 60
+"""A guard only: the loop ends sooner, on the duality gap or on rounding."""
 REACH = 0.95
-"""How much of the way to the edge of the cones a step may go."""
+"""How much of the way to the edge of the cones a step may go. On the edge, no factors exist."""
 
 SIGNS = np.array([1.0, -1.0])[:, None, None]
+"""BᵀSB enters the lower constraint with a plus, and the upper with a minus."""
 
 
 class _Point(NamedTuple):
@@ -47,6 +51,7 @@ def optimal(laplacian: Laplacian, accuracy: float = 1e-6) -> Gains:
         if _gap(point) < accuracy * point.t:
             break
         try:
+            # After a short stride the point is near an edge, so aim more at the central path.
             point, stride = program.advance(point, shrink=max(0.3 * (1 - stride), 0.01))
         except np.linalg.LinAlgError:  # Rounding has the last word: the iterate is on the edge.
             break
@@ -82,12 +87,18 @@ class _Program:
         inverses = np.swapaxes(roots[:2], 1, 2) @ roots[:2]
         newton = self._newton_factors(point, inverses)
         target = shrink * _gap(point) / (2 * len(self.identity) + len(point.steps))
+        # The predictor aims at no gap. The corrector aims at ZS = target·I, for duals Z and slacks
+        # S, less the product of the predictor's changes, which Newton's method leaves out.
         guess = self._direction(point, inverses, newton, None, np.zeros(len(point.steps)))
-        pull = (target * self.identity - guess.duals @ guess.slacks) @ inverses
-        step_pull = (target - guess.step_duals * guess.steps) / point.steps
-        return _moved(point, self._direction(point, inverses, newton, pull, step_pull), roots)
+        aims = (target * self.identity - guess.duals @ guess.slacks) @ inverses
+        step_aims = (target - guess.step_duals * guess.steps) / point.steps
+        return _moved(point, self._direction(point, inverses, newton, aims, step_aims), roots)
 
     def _newton_factors(self, point: _Point, inverses: Array) -> Sequence[Array]:
+        """Return the LU factors of the Newton matrix in (steps, t), given the slacks' inverses.
+
+        Between rows of B it is Σ (BZBᵀ) ∘ (BS⁻¹Bᵀ) over both constraints, for duals Z and slacks S.
+        """
         left, right = self.factor @ point.duals, self.factor @ inverses
         products = ((left @ self.transposed) * (right @ self.transposed)).sum(axis=0)
         matrix = np.empty((len(self.firsts) + 1,) * 2)
@@ -105,30 +116,32 @@ class _Program:
         point: _Point,
         inverses: Array,
         newton: Sequence[Array],
-        pull: Array | None,
-        step_pull: Array,
+        aims: Array | None,
+        step_aims: Array,
     ) -> _Point:
-        """Return the Newton direction that takes the duals to `pull` (or 0) and `step_pull`."""
-        right = np.append(step_pull, 1.0)
-        if pull is not None:
-            right[:-1] += self._by_node(((self.factor @ (pull[0] - pull[1])) * self.factor).sum(1))
-            right[-1] -= np.trace(pull[0])
+        """Return the Newton direction that takes the duals to `aims` (or 0) and `step_aims`."""
+        right = np.append(step_aims, 1.0)
+        if aims is not None:
+            right[:-1] += self._by_node(((self.factor @ (aims[0] - aims[1])) * self.factor).sum(1))
+            right[-1] -= np.trace(aims[0])
         change = lapack.dgetrs(*newton, right)[0]
         steps, t = change[:-1], float(change[-1])
         slacks = SIGNS * ((self.transposed * steps[self.owner]) @ self.factor)
         slacks[0] -= t * self.identity
         duals = point.duals @ slacks @ inverses
-        if pull is not None:
-            duals -= pull
+        if aims is not None:
+            duals -= aims
         duals = -0.5 * (duals + np.swapaxes(duals, 1, 2)) - point.duals
-        step_duals = step_pull - point.step_duals * (1 + steps / point.steps)
+        step_duals = step_aims - point.step_duals * (1 + steps / point.steps)
         return _Point(steps, t, slacks, duals, step_duals)
 
     def _by_node(self, rows: Array) -> Array:
+        """Sum each node's rows: all the axes of a node share one step."""
         return rows if len(rows) == len(self.firsts) else np.add.reduceat(rows, self.firsts)
 
 
 def _gap(point: _Point) -> float:
+    """Return the duality gap, which bounds how far t is from its optimum."""
     return float(np.vdot(point.slacks, point.duals) + point.steps @ point.step_duals)
 
 
@@ -147,6 +160,7 @@ def _moved(point: _Point, way: _Point, roots: Array) -> tuple[_Point, float]:
     """Go all the way, or most of the way to the edge of the cones if that is nearer."""
 
     def length(root: Array, change: Array, relative: Array) -> float:
+        """X + αΔ stays definite up to α = −1/λ_min(L⁻¹ΔL⁻ᵀ), for X = LLᵀ."""
         scaled = root @ change @ np.swapaxes(root, 1, 2)
         lowest = [lapack.dsyevr(each.T, compute_v=0, range="I", iu=1)[0][0] for each in scaled]
         return float(REACH / max(-min(*lowest, relative.min()), REACH))

@@ -23,11 +23,14 @@ MAX_ROWS = {"greedy": DENSE_ROWS, "optimal": DENSE_ROWS, "matched": 2 * DENSE_RO
 """The most unknowns that each dense scheme takes, on at most DENSE_NODES free nodes."""
 
 CHEAP_OPTIMUM_ROWS = 100
+"""Up to so many unknowns, `chebyshev` builds on the optimal gains, which then take under 0.1 s."""
 TOP_MARGIN = 1.05
 """How far the spectrum may grow when the weights are not exact."""
 
 _ALMOST_ONE = 1 - 1e-15
+"""Keeps a gain or a rate strictly below 1 by a few roundings, so that 1 − x is never zero."""
 _STALLED = 1 - 1e-14
+"""A rate that rounding cannot tell from 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +162,7 @@ def _schedule(
     rate = accelerated(gain_rate)
     if scheme == "chebyshev":
         schedule = chebyshev(gain_rate)
+        # 1/T_k(1/r) = 2ρᵏ/(1 + ρ²ᵏ), for the accelerated rate ρ.
         powers = rate ** np.arange(len(schedule.a) + 1)
         return schedule, rate, tuple((2 * powers / (1 + powers**2)).tolist())
     schedule, decay = matched(laplacian.spectrum * chosen.steps[0], steady_omega(gain_rate))

@@ -7,15 +7,16 @@ from grds_ros.geometry.spaces import Array
 
 
 def graph_layout(graph: nx.Graph) -> dict:
-    """Lay out each connected part by its path lengths, in a cell of a grid."""
-    parts = list(nx.connected_components(graph))
-    columns = int(np.ceil(np.sqrt(len(parts))))
+    """Lay out each connected component by its path lengths (Kamada and Kawai), in a grid."""
+    components = list(nx.connected_components(graph))
+    columns = int(np.ceil(np.sqrt(len(components))))
     where: dict[object, Array] = {}
-    for index, nodes in enumerate(parts):
+    for index, nodes in enumerate(components):
+        # A layout spans −1 to 1, so this leaves a gap between cells.
         centre = 2.6 * np.array([index % columns, -(index // columns)])
-        part = graph.subgraph(nodes)
-        start = nx.spring_layout(part, seed=0)
-        for node, place in nx.kamada_kawai_layout(part, pos=start).items():
+        component = graph.subgraph(nodes)
+        start = nx.spring_layout(component, seed=0)
+        for node, place in nx.kamada_kawai_layout(component, pos=start).items():
             where[node] = place + centre
     return where
 
@@ -26,6 +27,7 @@ def spread_layout(graph: nx.Graph, width: float) -> dict[str, Array]:
     where = graph_layout(nx.convert_node_labels_to_integers(graph))  # Sets of text have no order.
     points = np.array([where[index] for index in range(len(names))])
     points = points - points.mean(axis=0)
+    # Turn to the principal axes, and then push apart the nodes that are nearer than `room`.
     points = _fitted(points @ np.linalg.eigh(points.T @ points)[1][:, ::-1], width)
     room = 0.8 * width / np.sqrt(len(names) + 4)
     for _ in range(30):

@@ -131,7 +131,10 @@ def _label(name: str, node: Shown, stage: Stage, noted: bool) -> Shape:
 
 
 def _uncertainty(name: str, node: Shown, stage: Stage) -> Array:
-    """Return the outlines of the 95 % region, seen along each axis; none if it dwarfs the stage."""
+    """Return the outlines of the 95 % region, seen along each axis; none if it dwarfs the stage.
+
+    Each is the ellipse r·U·√D·(cos t, sin t), for the covariance UDUᵀ of two of the map's axes.
+    """
     spread, state = stage.spread(node), node.path[-1]
     radius = RADII_95[stage.axes] * stage.magnification
     reach = radius * np.sqrt(np.abs(spread).max())

@@ -110,6 +110,9 @@ class Stage:
             self.low, self.high = low, high
 
     def _fit_ellipses(self, snapshot: Snapshot) -> None:
+        """Enlarge by 1, 2, 5, 10, … until the median σ is 0.4 of a dot. A factor then stays while
+        that is from 0.3 to 1.5, so that the ellipses do not pulse.
+        """
         sigmas = [self.spread(node).diagonal().max() ** 0.5 for node in snapshot.nodes.values()]
         sigmas = [sigma / self.unit for sigma in sigmas if 1e-6 < sigma / self.unit < UNITS]
         if sigmas and not 0.3 < (typical := np.median(sigmas)) * self.magnification < 1.5:

@@ -153,7 +153,7 @@ def _covariances(table: Table, names: list[str], axes: str) -> Array:
 
 
 def _entry(table: Table, name: str) -> Array:
-    """Return a column as entries of a covariance."""
+    """Return a column as (co)variances: σ² of a sigma, and 1/w of a weight."""
     column = table.numbers[name]
     if name.startswith("c"):
         return column

@@ -12,6 +12,7 @@ from grds_ros.io.tables.units import is_unit
 
 MAX_LINES_ABOVE = 1000
 MAX_COLUMNS = 1000
+"""They bound the search for the header, which tries every separator on every line."""
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _UNIT = re.compile(

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from grds_ros.errors import InputError
 
 _SIGNS = str.maketrans("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "--------")
+"""The minus signs, hyphens and dashes that word processors and PDFs put for a minus."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _SPACED = re.compile(r"[+-]?\d{1,3}([\s'’]\d{3})+([.,]\d*)?")
 _GROUPED = {
@@ -41,24 +42,25 @@ class Notation:
     def __init__(self, cells: Iterable[str], semicolons: bool) -> None:
         self._decimal: set[str] = set()
         self._grouping: set[str] = set()
-        doubtful = set()
+        ambiguous = set()
         for cell in map(_tidy, cells):
             if mark := _grouping_mark(cell):
-                if _is_doubtful(cell):
-                    doubtful.add(mark)
+                if _is_ambiguous(cell):
+                    ambiguous.add(mark)
                 else:
                     self._grouping.add(mark)
                     self._decimal.add(_OTHER[mark])
             elif looks_like_number(cell):
                 self._decimal.update(mark for mark in ",." if mark in cell)
-        if not self._decimal and (doubtful == {"."} or (doubtful == {","} and semicolons)):
-            self._decimal = doubtful
+        # With no other evidence a point is decimal, and so is a comma where semicolons separate.
+        if not self._decimal and (ambiguous == {"."} or (ambiguous == {","} and semicolons)):
+            self._decimal = ambiguous
 
     def parse(self, text: str) -> float:
         """Return the number, or raise InputError with the cause."""
         cell = _tidy(text)
         mark = _grouping_mark(cell)
-        if mark and _is_doubtful(cell):
+        if mark and _is_ambiguous(cell):
             if self._decimal == {mark}:
                 mark = ""
             elif mark in self._decimal or mark not in self._grouping:
@@ -79,7 +81,7 @@ def _grouping_mark(cell: str) -> str:
     return next((mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(cell)), "")
 
 
-def _is_doubtful(cell: str) -> bool:
+def _is_ambiguous(cell: str) -> bool:
     return cell.count(",") + cell.count(".") == 1
 
 

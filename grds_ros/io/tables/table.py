@@ -17,7 +17,9 @@ from grds_ros.io.tables.header import Header, Layout, find_header, split_line
 from grds_ros.io.tables.numbers import Notation, looks_like_number
 
 MAX_LINES = 5_000_000
+"""About as many readings as fit into the largest text file, at 50 bytes a line."""
 MAX_ID_LENGTH = 1000
+"""A longer cell is no id. Those of live nodes, which travel, have a lower limit."""
 
 _COMMENT = ("#", "//", "%")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")

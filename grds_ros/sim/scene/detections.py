@@ -18,7 +18,7 @@ from grds_ros.measurements.range_bearing import RangeAndBearing
 from grds_ros.sim.scene.layout import Device, Scene
 
 NEAREST = 0.05
-"""Nothing is seen from fewer metres away."""
+"""Nothing is seen from fewer metres away. At no distance, a bearing would have no meaning."""
 
 Kind = Literal["pose", "point", "tag", "range_bearing"]
 
@@ -88,6 +88,7 @@ class Detections:
         return make.get(channel.kind, RelativePose.of)(value, variances)
 
     def _in_view(self, point: Array, axis: int) -> bool:
+        """Whether a point, in the sensor's frame, is in range and in the cone about an axis."""
         distance = math.hypot(*point)
         if not NEAREST <= distance <= self._simulation["range"]:
             return False
@@ -106,6 +107,7 @@ class Detections:
         return Drawn(channel, seen, np.repeat([length, angle], 3))
 
     def _noisy(self, exact: Drawn) -> Drawn:
+        """Add Gaussian noise: to a pose as a step on the marker's own axes, x·Exp(noise)."""
         noise = self._rng.normal(scale=np.sqrt(exact.variances))
         is_pose = len(exact.value) == SPACE.size
         value = SPACE.retract(exact.value, noise) if is_pose else exact.value + noise

@@ -27,6 +27,7 @@ _SYSTEMS = {
 _GREY, _DARK = "0.8 0.8 0.8 1", "0.15 0.15 0.15 1"
 _BLUE, _ORANGE, _GREEN = "0.1 0.4 0.8 1", "0.9 0.5 0.1 1", "0.1 0.6 0.3 1"
 _CASTER = 0.03
+"""The radius, in metres, of the ball that carries the back of a robot."""
 
 
 def is_ignition(gz_sim_launch: str) -> bool:
@@ -173,6 +174,7 @@ def _fixture(world: Element, name: str, pose: Array) -> Element:
 def _body(
     model: Element, name: str, place: tuple[float, ...], mass: float, moment: float
 ) -> Element:
+    """Add a link with one moment of inertia about all axes: 2mr²/5 for a solid sphere."""
     link = _fill(SubElement(model, "link", name=name), pose=(*place, 0, 0, 0))
     inertial = _fill(SubElement(link, "inertial"), mass=mass)
     _fill(SubElement(inertial, "inertia"), ixx=moment, iyy=moment, izz=moment)

@@ -19,6 +19,7 @@ from grds_ros.geometry.spaces import Array
 from grds_ros.sim.scene.wheels import RADIUS, Drive
 
 MAX_DEVICES = 200
+"""Each frame tests every camera against every target, so the work grows with its square."""
 DEFAULT_ROUTE = np.array([[2.0, 0.0], [2.0, 2.0], [0.0, 2.0], [0.0, 0.0]])
 """A square, in the frame in which a robot starts."""
 
@@ -123,6 +124,7 @@ def scene_of(fleet: Fleet) -> Scene:
 
 
 def _radii(error: float, rng: np.random.Generator) -> tuple[float, float]:
+    """Return true radii: one too large by `error`, one too small by less. So a robot veers."""
     left, right = rng.permutation([1 + error, 1 - error * rng.random()]).tolist()
     return round(RADIUS * left, 6), round(RADIUS * right, 6)
 
@@ -145,11 +147,14 @@ def _device(member: Member, radii: tuple[float, float]) -> Device:
     return Robot(*placed, base_frame, values["odom_frame"] or f"{name}/odom", radii, route)
 
 
-def _placing(values: Values, part: str) -> Array:
-    if values[f"{part}_pose"]:
-        return spatial_pose(values[f"{part}_pose"])
-    if values[f"{part}_frame"] not in ("", values["base_frame"]):
-        raise InputError(f"{part}_frame: a simulation has no static TF, so it needs {part}_pose")
+def _placing(values: Values, mounting: str) -> Array:
+    """Return base←sensor or base←marker, as `mounting` is "sensor" or "marker"."""
+    if values[f"{mounting}_pose"]:
+        return spatial_pose(values[f"{mounting}_pose"])
+    if values[f"{mounting}_frame"] not in ("", values["base_frame"]):
+        raise InputError(
+            f"{mounting}_frame: a simulation has no static TF, so it needs {mounting}_pose"
+        )
     return SPACE.identity()
 
 

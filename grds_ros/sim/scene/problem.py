@@ -23,7 +23,7 @@ def scene_problem(scene: Scene) -> Problem:
         seen = detections.measurement(detection)
         if target is None or not seen.is_complete:
             raise InputError(
-                f"{fleet.path}: {source!r} has sightings that are no relative poses: {_ADVICE}"
+                f"{fleet.path}: {source!r} has detections that are no relative poses: {_ADVICE}"
             )
         marker = scene.devices[target].marker if target in scene.devices else None
         seen = seen.mounted(scene.devices[source].mount, marker).in_space(space)

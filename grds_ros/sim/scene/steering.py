@@ -10,11 +10,14 @@ from grds_ros.sim.scene.wheels import Speeds, clamp
 RATE = 10
 """Commands a second."""
 REACHED = 0.35
-"""A waypoint counts as reached within so many metres."""
+"""A waypoint counts as reached within so many metres: far more than an estimate's error, so that
+a robot does not circle round one."""
 STALE = 2.0
 """Seconds after which a pose is too old to steer by."""
 TURN_RATE = 1.2
+"""Radians a second. A robot that searches for its pose looks all round in about 5 s."""
 _GAIN = 2.5
+"""Turn rate for each radian of heading error. One command takes a quarter of the error away."""
 
 
 class Steering:
@@ -42,6 +45,7 @@ class Steering:
         if math.hypot(east, north) < REACHED:
             return Speeds()
         off = math.remainder(math.atan2(north, east) - yaw, math.tau)
+        # It slows down while it is turned away, and stands if the waypoint is behind it.
         return Speeds(self._speed * max(math.cos(off), 0.0) ** 2, clamp(_GAIN * off, TURN_RATE))
 
 

@@ -10,6 +10,7 @@ from grds_ros.geometry.spaces import Array
 RADIUS = 0.08
 """Of a wheel, in metres, as the controller and the odometry take it."""
 SEPARATION = 0.36
+"""Metres between the wheels. Like RADIUS and the limits, it is chosen for a small indoor robot."""
 ODOMETRY_RATE = 20
 """Messages a second, of the odometry and of the true pose."""
 
@@ -41,7 +42,11 @@ class Drive:
         self._command = speeds if np.isfinite(speeds).all() else Speeds()
 
     def step(self, seconds: float) -> None:
-        """Move along an arc."""
+        """Move along an arc, at speeds that approach the command within the limits.
+
+        The controller turns each wheel at (v ∓ ω·SEPARATION/2)/RADIUS. The odometry believes v and
+        ω, but the ground speed of a wheel is that rate times its true radius.
+        """
         self.speeds = linear, angular = Speeds(
             *(
                 now + clamp(clamp(wanted, fastest) - now, sharpest * seconds)

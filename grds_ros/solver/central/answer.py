@@ -14,6 +14,7 @@ from grds_ros.solver.gauge import gauge_of
 from grds_ros.solver.start import warm_start
 
 _MAX_CORRECTIONS = 20
+"""A guard only: refinement ends as soon as a correction fails to halve the one before."""
 
 
 class Central:
@@ -69,7 +70,11 @@ class Central:
         return x.reshape(self.start.shape), left
 
     def _correct(self, x: Array) -> float:
-        """Correct `x` in place, and return an estimate of the error that is left."""
+        """Correct `x` in place, and return an estimate of the error that is left.
+
+        This is iterative refinement: solve the normal equations for the residuals' gradient, and
+        repeat. Corrections shrink geometrically, so the next is about size²/(the size before).
+        """
         solve = LinearSolver(self.equations.normal[self.unknowns][:, self.unknowns])
         before = math.inf
         for count in range(_MAX_CORRECTIONS):
@@ -83,4 +88,5 @@ class Central:
         return expected
 
     def _rounding(self, x: Array) -> float:
+        """Return the spacing of doubles at the largest state or reading: no answer is finer."""
         return float(np.spacing(max(np.abs(x).max(), np.abs(self.problem.values).max(initial=0))))

@@ -13,13 +13,18 @@ from grds_ros.solver.central.linear import LinearSolver, Unsolvable
 from grds_ros.solver.linearization import Linearization, block_matrix, roots_of
 
 MAX_STEPS = 400
+"""A descent that has not settled by then is reported as such, with an infinite error bound."""
 SETTLED = 1e-12
 """The last step is at most this long, in state units, or lost in the rounding of the states."""
 
 _PLAIN_STEPS = 8
+"""The first steps are long, so the curvature that they meet is not that of the minimum."""
 _MEMORY = 20
+"""Pairs that L-BFGS keeps: the top of the range that Nocedal and Wright's textbook suggests."""
 _MAX_HALVINGS = 30
+"""They leave a billionth of the step. If the cost still rises, the direction is no descent."""
 _SHIFT = 1e-13
+"""The share that is added to the diagonal: ten times the least pivot that LinearSolver takes."""
 
 Solve = Callable[[Array], Array]
 
@@ -51,6 +56,7 @@ def descend(fit: Linearization) -> Minimum:
     steps it becomes the initial Hessian of L-BFGS, which learns the rest.
     """
     problem = fit.problem
+    # With no anchor the cost is flat along a common motion, so one node is held.
     held = problem.fixed if problem.anchored.any() else roots_of(problem)
     free = np.repeat(~held, problem.space.dim)
     history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
@@ -74,6 +80,7 @@ def descend(fit: Linearization) -> Minimum:
         else:
             break
         fit, change = moved, descent - moved.descent.ravel() * free
+        # Only pairs of positive curvature keep the learnt Hessian definite.
         if count >= _PLAIN_STEPS and step @ change > 0:
             history.append((step, change))
     return Minimum(fit, np.inf)
@@ -94,8 +101,9 @@ def _step(solve: Solve, descent: Array, history: Sequence[tuple[Array, Array]]) 
 def chordal_start(space: PoseSpace, fit: Linearization) -> Linearization:
     """Return poses that owe nothing to a tree. Of `fit` they keep the weights and the roots.
 
-    Rotations solve R_target = R_source·R_reading by linear least squares and are then rounded to
-    true rotations. Given those, positions are linear too.
+    Rotations minimise Σ w ‖R_target − R_source·R_reading‖² over all matrices, which is linear, and
+    are then rounded to the nearest true rotations by SVD. Given those, positions are linear too.
+    This is Martinec and Pajdla's chordal relaxation.
     """
     problem, axes, count = fit.weighted, space.axes, len(fit.states)
     (sources, targets), roots = problem.edges.T, roots_of(problem)

@@ -8,10 +8,14 @@ from scipy.sparse.linalg import splu
 from grds_ros.geometry.spaces import Array
 
 ALWAYS_FACTORED = 1500
+"""Unknowns. Even if they fill in completely, their factors take only some tens of megabytes."""
 MAX_ITERATIONS = 20_000
+"""Conjugate gradients needs about 10 √κ iterations, so this admits a condition κ of 4e6."""
 
 _SMALLEST_PIVOT = 1e-14
+"""On a unit diagonal, a smaller pivot is within fifty roundings of zero."""
 _REDUCTION = 1e-9
+"""Of the residual, by one solve. The caller's next correction gains as much again."""
 
 
 class Unsolvable(ArithmeticError):
@@ -19,7 +23,11 @@ class Unsolvable(ArithmeticError):
 
 
 class LinearSolver:
-    """Solves A x = b for many b. With `factor`, b may have columns."""
+    """Solves A x = b for many b. With `factor`, b may have columns.
+
+    A is scaled to a unit diagonal. That is Jacobi's preconditioner, and makes pivots unitless.
+    SuperLU is told to pivot on the diagonal, which makes it a Cholesky factorisation in effect.
+    """
 
     def __init__(self, matrix: sparse.csr_matrix, factor: bool = False) -> None:
         self._scale = sparse.diags(1 / np.sqrt(matrix.diagonal()))
@@ -54,6 +62,7 @@ def _has_sparse_factors(matrix: sparse.csr_matrix) -> bool:
 
 
 def _conjugate_gradients(matrix: sparse.csr_matrix, b: Array) -> Array:
+    """Hestenes and Stiefel's method, from zero. Raise Unsolvable if a direction is flat."""
     x, residual, direction = np.zeros_like(b), b.copy(), b.copy()
     square = residual @ residual
     goal = _REDUCTION**2 * square

@@ -10,8 +10,10 @@ from grds_ros.measurements.loss import REJECTED_BELOW, cauchy_cost, cauchy_weigh
 from grds_ros.solver.linearization import Linearization, roots_of, squared_distances
 
 MAX_SWEEPS = 20
+"""A guard only: sweeps end when no branch moves, and each move lowers the cost."""
 MAX_CANDIDATES = 16
 MAX_VOTERS = 256
+"""A move costs candidates times voters, so a large branch takes an even sample of each."""
 
 
 def outvote(problem: Problem, states: Array) -> Array:
@@ -49,19 +51,22 @@ def _move(
 ) -> bool:
     """Move a branch, in place, if that suits the readings at these of its ends clearly better."""
     space, readings = problem.space, ends // 2
-    doubted = ends[cauchy_weight(distances[readings], space.dim) < REJECTED_BELOW]
-    if len(doubted) < max(2, len(ends) / 3):
+    rejected = ends[cauchy_weight(distances[readings], space.dim) < REJECTED_BELOW]
+    # One reading cannot outvote another, and a branch with few rejected ones is where it belongs.
+    if len(rejected) < max(2, len(ends) / 3):
         return False
-    candidates = _some(doubted, MAX_CANDIDATES)
+    candidates = _some(rejected, MAX_CANDIDATES)
     near, far = states[problem.edges.ravel()[[candidates, candidates ^ 1]]]
     values = problem.values[candidates // 2]
     wanted = space.compose(far, np.where(candidates[:, None] % 2, values, space.inverse(values)))
+    # Each is the motion, in the map, that would make one rejected reading fit exactly.
     motions = space.compose(wanted, space.inverse(near))
     voters = _some(ends, MAX_VOTERS)
     costs = cauchy_cost(_distances_after(problem, states, motions[:, None], voters), space.dim)
     motion = motions[costs.sum(axis=1).argmin()]
     after = _distances_after(problem, states, motion, ends)
     gain = cauchy_cost(distances[readings], space.dim).sum() - cauchy_cost(after, space.dim).sum()
+    # A right reading has a squared distance of dim on average, so a smaller gain is noise.
     if not gain > space.dim:
         return False
     states[branch], distances[readings] = space.compose(motion, states[branch]), after
@@ -79,6 +84,7 @@ def _distances_after(problem: Problem, states: Array, motion: Array, ends: Indic
 
 
 def _some(items: Indices, most: int) -> Indices:
+    """Return at most `most` of the items, evenly spaced."""
     return items[:: -(-len(items) // most)]
 
 
@@ -86,6 +92,7 @@ def _best_tree(edges: Indices, distances: Array, count: int) -> sparse.spmatrix:
     """Return the spanning tree of the readings that fit best."""
     order = np.argsort(distances, kind="stable")
     pairs = np.sort(edges[order], axis=1)
+    # Only the order matters to a spanning tree. Ranks from 1 are weights that scipy cannot drop.
     ranks = np.unique(pairs[:, 0] * count + pairs[:, 1], return_index=True)[1]
     graph = sparse.csr_matrix((ranks + 1.0, tuple(pairs[ranks].T)), shape=(count, count))
     return csgraph.minimum_spanning_tree(graph)

@@ -10,10 +10,12 @@ from grds_ros.geometry.spaces import Array, Indices
 from grds_ros.tuning.laplacian import Laplacian
 
 MAX_EXACT_NODES = 28
+"""Every cut is tried, and n nodes have 2ⁿ⁻¹: here 134 million."""
 MAX_OVERLAP_WORK = 3e8
 """H is left out if the sum of the squared degrees is larger."""
 
 _CHUNK = 30_000
+"""Cuts that are tried at once: arrays of 240 kB, which stay in the cache."""
 
 
 class Cheeger(NamedTuple):

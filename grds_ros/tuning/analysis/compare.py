@@ -43,8 +43,8 @@ def analyze(
     `seed` and `exact_weights` are those of `tune`.
 
     >>> line = Network.from_edges([("a", "b", 1.0), ("b", "c", 1.0)])
-    >>> (part,) = analyze(line, ["plain", "eta"], gains=0.5)
-    >>> part.topology.bipartite, part.tunings["plain"].rounds(), round(part.gains.rate, 3)
+    >>> (found,) = analyze(line, ["plain", "eta"], gains=0.5)
+    >>> found.topology.bipartite, found.tunings["plain"].rounds(), round(found.gains.rate, 3)
     (True, None, 0.5)
     """
     q = None if gains is None else np.asarray(gains, dtype=float)

@@ -76,6 +76,7 @@ def _barbell(bell: int, bar: int) -> nx.Graph:
 def _geometric(n: int, seed: int = 0) -> nx.Graph:
     """Points in a square, linked within a radius that grows until the graph is connected."""
     _check_size(n, int(n * math.log(n + 1)))
+    # Such a graph becomes connected near πr² = ln(n)/n.
     radius = math.sqrt(1.5 * math.log(n) / (math.pi * n))
     while not nx.is_connected(graph := nx.random_geometric_graph(n, radius, seed=seed)):
         radius *= 1.1

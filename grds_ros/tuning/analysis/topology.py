@@ -104,6 +104,7 @@ def check_gains(laplacian: Laplacian, q: Array) -> GainCheck:
 
 
 def _bare(laplacian: Laplacian) -> Laplacian:
+    """Return the Laplacian of the same graph with scalar weights and no anchor."""
     network = laplacian.network
     if network.dim == 1 and not network.anchored and network.weights.all():
         return laplacian
@@ -122,6 +123,7 @@ def _bare(laplacian: Laplacian) -> Laplacian:
 
 
 def _domains(laplacian: Laplacian) -> dict[str, Interval]:
+    """Return the extended domains, which keep the spectrum below 2, and the original ones."""
     degrees = laplacian.degrees
     return {
         "eta": (safe_bound(laplacian), 1.0),
@@ -143,6 +145,9 @@ def _below(constant: Cheeger, h: float | None) -> bool | None:
 
 
 def _ramanujan(adjacency: sparse.csr_matrix, bare: Laplacian, bipartite: bool) -> bool | None:
+    """In a graph of degree c, the adjacency's eigenvalues are c (1 − λ). None if the slack in the
+    sparse bounds on λ could explain the excess.
+    """
     counts, weights = np.diff(adjacency.indptr), adjacency.data
     if counts.min() < counts.max() or weights.min() < weights.max() * (1 - 1e-12):
         return False

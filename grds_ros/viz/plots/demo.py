@@ -27,7 +27,9 @@ from grds_ros.viz.stage import Stage
 
 FORMATS = (*plot.FORMATS, "gif")
 FRAMES = 50
+"""Few, since the size of a GIF grows with them."""
 FRAME_MILLISECONDS, LAST_FRAME_MILLISECONDS = 120, 2500
+"""An animation plays for 6 s, and then rests on its end."""
 
 _PALETTE = [colormaps["tab10"](index)[:3] for index in (0, 1, 2, 3, 4, 9, 6, 8, 5)]
 _INK = "0.25"
