@@ -16,7 +16,7 @@ def network_of(graph, span=1.0, dim=1, fixed=(), soft=(), seed=0):
     edges = np.array(graph.edges, dtype=np.intp).reshape(-1, 2)
     weights = span ** rng.random((len(edges), 1, 1)) * np.eye(dim)
     if dim > 1:
-        turns = np.linalg.qr(rng.standard_normal(weights.shape))[0]
+        turns = np.array([np.linalg.qr(each)[0] for each in rng.standard_normal(weights.shape)])
         weights = weights @ (turns * 5 ** rng.random((len(edges), 1, dim))) @ turns.swapaxes(1, 2)
     priors = np.zeros((len(graph), dim, dim))
     priors[list(soft)] = 0.3 * np.eye(dim)

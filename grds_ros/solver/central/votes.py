@@ -56,7 +56,7 @@ def _move(
     if len(rejected) < max(2, len(ends) / 3):
         return False
     candidates = _some(rejected, MAX_CANDIDATES)
-    near, far = states[problem.edges.ravel()[[candidates, candidates ^ 1]]]
+    near, far = states[problem.edges.ravel()[np.stack([candidates, candidates ^ 1])]]
     values = problem.values[candidates // 2]
     wanted = space.compose(far, np.where(candidates[:, None] % 2, values, space.inverse(values)))
     # Each is the motion, in the map, that would make one rejected reading fit exactly.
@@ -76,7 +76,7 @@ def _move(
 def _distances_after(problem: Problem, states: Array, motion: Array, ends: Indices) -> Array:
     """Return the squared distances of the readings at these ends, if the ends were moved."""
     space, readings = problem.space, ends // 2
-    near, far = states[problem.edges.ravel()[[ends, ends ^ 1]]]
+    near, far = states[problem.edges.ravel()[np.stack([ends, ends ^ 1])]]
     near = space.compose(motion, near)
     relative = np.where(ends[:, None] % 2, space.between(far, near), space.between(near, far))
     residuals = space.local(problem.values[readings], relative)
