@@ -16,7 +16,8 @@ def network_of(graph, span=1.0, dim=1, fixed=(), soft=(), seed=0):
     edges = np.array(graph.edges, dtype=np.intp).reshape(-1, 2)
     weights = span ** rng.random((len(edges), 1, 1)) * np.eye(dim)
     if dim > 1:
-        turns = np.array([np.linalg.qr(each)[0] for each in rng.standard_normal(weights.shape)])
+        drawn = rng.standard_normal(weights.shape)  # numpy 1.21 has no stacked qr.
+        turns = np.reshape([np.linalg.qr(each)[0] for each in drawn], drawn.shape)
         weights = weights @ (turns * 5 ** rng.random((len(edges), 1, dim))) @ turns.swapaxes(1, 2)
     priors = np.zeros((len(graph), dim, dim))
     priors[list(soft)] = 0.3 * np.eye(dim)
