@@ -1,7 +1,7 @@
 """One node of the fleet, as a state machine: messages and time in, messages out."""
 
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -34,8 +34,10 @@ from grds_ros.measurements.difference import Difference
 COVARIANCE_PERIOD = 0.25
 """Seconds between two computations of the covariance, which costs several updates."""
 MOTION_PERIOD = 0.15
-"""Seconds between two reports of a robot's odometry, and of what its drift does to its factors.
-That is about a detector's own latency, and takes a third of the bytes at 20 Hz."""
+"""Seconds between two reports of a robot's odometry: about a detector's own latency."""
+DRIFT_PERIOD = 0.45
+"""Seconds for which a factor is kept while only its weight fades. A robot's published covariance
+allows for the drift of the last second."""
 EARLY_STATUSES = 8
 """How many statuses in a row may go out early, with news. One more is allowed each 2 s."""
 
@@ -102,7 +104,7 @@ class Agent:
         self._status_due = self._covariance_due = self._motion_due = 0.0
         self._motion: Floats = ()
         self._draws: Floats = ()
-        self._links: Mapping[str, Difference] = {}
+        self._sent: dict[str, tuple[Difference, float]] = {}
         self._reported: object = None
         self._early = float(EARLY_STATUSES)
 
@@ -241,19 +243,17 @@ class Agent:
         )
 
     def _pace(self, view: View, seconds: float) -> View:
-        """Read the motion if it is due. Until then, keep the factors that have only drifted."""
+        """Read the motion if it is due, and hold back the factors that have only drifted."""
         if seconds >= self._motion_due - 1e-6:
             self._motion_due, self._motion = seconds + MOTION_PERIOD, self.front_end.motion()
-            self._draws = self._samples.numbers() if self.settings.moving else ()
-        elif view.links is not self._links:
-            kept = {
-                peer: old
-                for peer, old in self._links.items()
-                if peer in view.links and view.links[peer].value is old.value and self._motion
-            }
-            view = replace(view, links={**view.links, **kept})
-        self._links = view.links
-        return view
+        if not self._motion:
+            return view
+        sent, self._sent = self._sent, {}
+        for peer, factor in view.links.items():
+            old, at = sent.get(peer, (None, 0.0))
+            is_kept = old and old.value is factor.value and seconds - at < DRIFT_PERIOD
+            self._sent[peer] = (old, at) if old and is_kept else (factor, seconds)
+        return replace(view, links={peer: factor for peer, (factor, _) in self._sent.items()})
 
     def _is_status_due(self, seconds: float, elapsed: float) -> bool:
         """The supervisor waits for news of links and epochs, so that goes out at once."""
@@ -373,6 +373,7 @@ class Agent:
         samples.step(linked)
         if is_due:
             self.stated_covariance = samples.covariance(self.covariance)
+            self._draws = samples.numbers()
 
     def _may_step(self, x: Array, terms: Terms, local: LocalStep) -> bool:
         """A step that is only rounding is not taken, so that the node comes to rest."""

@@ -5,12 +5,13 @@ field that has changed since, so it completes any broadcast from the base on, ho
 were lost in between. With a base of 0 it holds all fields. The layout, little-endian, is:
 
 - `_HEADER`, with the numbers that move on every tick and ride along on whatever is sent;
-- each field whose bit is set, in the order of `Broadcast`;
+- each field whose bit is set, in the order of `Broadcast`. One that has a row for each measured
+  peer begins with a bit for each row that it holds, or with 0 if it is whole;
 - for each of `peers`, the low 16 bits of the last sequence number that was heard from it.
 """
 
 import struct
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from grds_ros.agent.messages import Broadcast
 from grds_ros.errors import Refused
 from grds_ros.geometry.checks import Floats
 from grds_ros.geometry.spaces import MAX_DIMENSION
+from grds_ros.graph.ids import MAX_NEIGHBOURS
 
 VERSION = 1
 """Raise it with any change to the layout or to `Broadcast`."""
@@ -32,6 +34,7 @@ MAX_AGE = 2**16 - 1
 _INDEX = {name: index for index, name in enumerate(Broadcast._fields)}
 RIDERS = tuple(_INDEX[name] for name in ("sequence", "heartbeat", "anchor_hops", "frame_age"))
 FIELDS = tuple(index for index in _INDEX.values() if index not in RIDERS)
+BY_ROW = tuple(_INDEX[name] for name in ("values", "information", "previous_values"))
 _ALL = sum(1 << index for index in FIELDS)
 _DOUBLE = struct.Struct("<d")
 
@@ -45,8 +48,11 @@ class Packet(NamedTuple):
     """The low 16 bits, for each of the broadcast's peers."""
 
 
-def pack(packet: Packet, fields: Set[int] | None, base: int, dim: int) -> bytes:
-    """Return a packet with the fields at some indices, or with all. Matrices are dim by dim."""
+def pack(packet: Packet, fields: Mapping[int, int] | None, base: int, dim: int) -> bytes:
+    """Return a packet with some fields, or with all. Matrices are dim by dim.
+
+    `fields` maps an index to the bits of the rows to send, or to 0 for all of the field.
+    """
     message = packet.broadcast
     chosen = FIELDS if fields is None else sorted(fields)
     header = _HEADER.pack(
@@ -60,8 +66,18 @@ def pack(packet: Packet, fields: Set[int] | None, base: int, dim: int) -> bytes:
         message.anchor_hops,
         message.frame_age,
     )
-    body = b"".join([_CODECS[index][0](message[index], dim) for index in chosen])
-    return header + body + struct.pack(f"<{len(packet.acknowledged)}H", *packet.acknowledged)
+    body = []
+    for index in chosen:
+        value: Any = message[index]
+        if index in BY_ROW:
+            rows = fields[index] if fields else 0
+            body.append(_pack_count(rows))
+            if rows:
+                value = [x for row in _slices(rows, value, message.measured) for x in value[row]]
+        body.append(_CODECS[index][0](value, dim))
+    return (
+        header + b"".join(body) + struct.pack(f"<{len(packet.acknowledged)}H", *packet.acknowledged)
+    )
 
 
 def is_from(data: bytes, boot: int) -> bool:
@@ -88,11 +104,31 @@ def unpack(data: bytes, held: Broadcast | None) -> Packet | None:
             values[index] = value
         at = _HEADER.size
         for index in _fields_of(bits):
-            values[index], at = _CODECS[index][1](data, at)
+            rows, at = _read_count(data, at, MAX_NEIGHBOURS) if index in BY_ROW else (0, at)
+            value, at = _CODECS[index][1](data, at)
+            values[index] = _patched(values[index], rows, value, held) if rows else value
         acknowledged = struct.unpack(f"<{(len(data) - at) // 2}H", data[at:])
     except (struct.error, IndexError, ValueError, OverflowError):
         raise Refused("wrong length", "its packet is damaged") from None
     return Packet(Broadcast._make(values), wants_reply, acknowledged)
+
+
+def _slices(rows: int, numbers: Floats, count: int) -> list[slice]:
+    """Return where the rows of some bits are, among `count` rows of equal width."""
+    width = len(numbers) // count
+    return [slice(k * width, (k + 1) * width) for k in range(count) if rows >> k & 1]
+
+
+def _patched(old: Floats | None, rows: int, new: Floats, held: Broadcast | None) -> list[float]:
+    if not old or not held or not 0 < held.measured <= MAX_NEIGHBOURS:
+        raise ValueError
+    numbers, at = list(old), 0
+    for row in _slices(rows, old, held.measured):
+        width = row.stop - row.start
+        numbers[row], at = new[at : at + width], at + width
+    if at != len(new):
+        raise ValueError
+    return numbers
 
 
 @lru_cache(maxsize=1024)
@@ -110,9 +146,9 @@ def _pack_count(number: int, _dim: int = 0) -> bytes:
     return bytes(out)
 
 
-def _read_count(data: bytes, at: int) -> tuple[int, int]:
+def _read_count(data: bytes, at: int, bits: int = 64) -> tuple[int, int]:
     number = 0
-    for shift in range(0, 64, 7):
+    for shift in range(0, bits, 7):
         number, at = number | (data[at] & 127) << shift, at + 1
         if data[at - 1] < 128:
             return number, at

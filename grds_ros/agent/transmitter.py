@@ -1,11 +1,13 @@
 """When a node speaks, and how much it says."""
 
 import math
+from typing import cast
 
 from grds_ros.agent.messages import Broadcast
-from grds_ros.agent.packets import FIELDS, MAX_AGE, Packet, pack
+from grds_ros.agent.packets import BY_ROW, FIELDS, MAX_AGE, Packet, pack
 from grds_ros.agent.peers import Peers
 from grds_ros.agent.settings import Settings
+from grds_ros.geometry.checks import Floats
 
 KEEP_ALIVE = 0.5
 """Seconds between two packets of a node at rest, or a quarter of its timeout if that is less."""
@@ -33,6 +35,8 @@ class Transmitter:
         self._last: Broadcast | None = None
         self._changed_at = dict.fromkeys(FIELDS, 0)
         """The sequence number at which each field last changed."""
+        self._rows_changed_at: dict[int, list[int]] = {index: [] for index in BY_ROW}
+        """The same for each row, of a field whose shape has stayed."""
         self._acknowledged: dict[str, int] = {}
         self._owes_reply = self._owes_all = False
         self._sent_at = -math.inf
@@ -57,7 +61,7 @@ class Transmitter:
         fresh = self._note_changes(message, seconds)
         held = self._acknowledged = {p: self._acknowledged.get(p, 0) for p in peers.alive}
         base = min(held.values(), default=message.sequence - 1)
-        fields = {index for index, at in self._changed_at.items() if at > base}
+        fields = self._changed_since(base)
         whole = self._owes_all or base <= 0 or message.sequence - base > MAX_AGE
         period = min(KEEP_ALIVE, self._settings.timeout / 4)
         wants_reply = (
@@ -73,10 +77,11 @@ class Transmitter:
         ]
         packet = Packet(message, wants_reply, heard)
         dim = self._settings.space.dim
-        data = pack(packet, None if whole else fields | fresh, base, dim)
+        data = pack(packet, None if whole else fields | dict.fromkeys(fresh, 0), base, dim)
         if len(data) > DATAGRAM and not whole and _SAMPLES in fresh:
             # A fragmented packet is lost if any part is, and the next draws are soon there.
-            data = min(data, pack(packet, fields | fresh - {_SAMPLES}, base, dim), key=_fragments)
+            fields |= dict.fromkeys(fresh - {_SAMPLES}, 0)
+            data = min(data, pack(packet, fields, base, dim), key=_fragments)
         return data
 
     def _note_changes(self, message: Broadcast, seconds: float) -> set[int]:
@@ -89,9 +94,34 @@ class Transmitter:
             if seconds - at > STREAM_REST:
                 del self._streamed_at[index]
                 changed.add(index)
+        for index in BY_ROW:
+            if last is None or last.measured != message.measured:
+                self._rows_changed_at[index] = [0] * message.measured
+                changed.add(index)
+            elif index in changed and self._note_rows(index, message, last):
+                changed.remove(index)
         for index in changed - once:
             self._changed_at[index] = message.sequence
         return once
+
+    def _note_rows(self, index: int, message: Broadcast, last: Broadcast) -> bool:
+        """Note the rows of a field that have changed. Return False if its length has."""
+        new, old = cast(Floats, message[index]), cast(Floats, last[index])
+        if len(new) != len(old):
+            return False
+        rows, width = self._rows_changed_at[index], len(new) // message.measured
+        for k in range(message.measured):
+            if new[k * width : (k + 1) * width] != old[k * width : (k + 1) * width]:
+                rows[k] = message.sequence
+        return True
+
+    def _changed_since(self, base: int) -> dict[int, int]:
+        """Return the fields to send, as `pack` takes them."""
+        fields = {index: 0 for index, at in self._changed_at.items() if at > base}
+        for index, rows in self._rows_changed_at.items():
+            if index not in fields and max(rows, default=0) > base:
+                fields[index] = sum(1 << k for k, at in enumerate(rows) if at > base)
+        return fields
 
 
 def _fragments(data: bytes) -> int:

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from grds_ros.agent.agent import COVARIANCE_PERIOD, MOTION_PERIOD, Agent
+from grds_ros.agent.agent import COVARIANCE_PERIOD, DRIFT_PERIOD, MOTION_PERIOD, Agent
+from grds_ros.agent.error_samples import DRAWS
 from grds_ros.agent.messages import STATUS_PERIOD, Broadcast
 from grds_ros.agent.packets import Packet, pack
 from grds_ros.agent.settings import Settings
@@ -76,6 +77,8 @@ def _packet_sizes(fleet: Fleet, member: Member, links: Links) -> tuple[float, in
     assert blank
     broadcast = blank._replace(
         previous_estimate=state,
+        measured=measured,
+        samples=[0.0] * (space.dim * DRAWS),
         values=state * measured,
         information=block * measured,
         motion=Motion(moving=True, rows=rows).encode(),
@@ -83,7 +86,9 @@ def _packet_sizes(fleet: Fleet, member: Member, links: Links) -> tuple[float, in
     packet = Packet(broadcast, False, [0] * len(links.neighbours[member.id]))
 
     def size(*names: str) -> int:
-        return message_size(pack(packet, set(map(Broadcast._fields.index, names)), 0, space.dim))
+        return message_size(
+            pack(packet, dict.fromkeys(map(Broadcast._fields.index, names), 0), 0, space.dim)
+        )
 
     bare = size()
     if not values["odometry_topic"]:
@@ -93,9 +98,11 @@ def _packet_sizes(fleet: Fleet, member: Member, links: Links) -> tuple[float, in
     def share(period: float, times: int = 1) -> float:
         return min(times / math.ceil(period * values["rate"] - 1e-6), 1.0)
 
+    refits = min(1 / fleet.simulation["rate"], DRIFT_PERIOD)  # Each detection changes a factor.
     extras = (
+        (size("samples") - bare) * share(COVARIANCE_PERIOD),
         (size("motion") - bare) * share(MOTION_PERIOD),
-        (size("values", "information") - bare) * share(MOTION_PERIOD, SENT_TWICE),
+        (size("values", "information") - bare) * share(refits, SENT_TWICE),
         (size("covariance") - bare) * share(COVARIANCE_PERIOD, SENT_TWICE),
     )
     return size("estimate") + sum(extras), bare

@@ -21,7 +21,7 @@ from grds_ros.graph.network import Network
 from grds_ros.graph.update import Schedule
 from grds_ros.measurements.difference import Difference
 from grds_ros.sim.network import Faults
-from grds_ros.supervisor.supervisor import Policy
+from grds_ros.supervisor.supervisor import Policy, Supervisor
 from grds_ros.tuning.names import SCHEMES
 from grds_ros.tuning.schemes import tune
 
@@ -149,3 +149,21 @@ def test_a_plan_for_other_weights_or_an_old_epoch_is_refused():
     with pytest.raises(InputError, match="epoch must be"):
         Plan(2**40, revision, 0.5, Schedule(), 1)
     assert agent.regime.lockstep
+
+
+def test_a_matched_schedule_that_falls_short_is_repeated(monkeypatch):
+    """A reading changes while the schedule, which keeps it frozen, runs."""
+
+    def ticks():
+        problem = noisy_problem(nx.path_graph(14).edges, 3, fixed=[0], spread=30)
+        runner = started(problem, policy=Policy("matched", cold=True), wait_for_epoch=True)
+        run_until(runner, lambda: in_lockstep(runner))
+        problem.values[0] += 1.0
+        agents(runner)["0"].front_end.add(
+            "1", Difference(problem.values[0].copy(), problem.information[0])
+        )
+        return converge(runner), runner.reports[0].epoch
+
+    repeated, epochs = ticks()
+    monkeypatch.setattr(Supervisor, "_falls_short", lambda *_: False)
+    assert epochs == 2 and repeated < 0.7 * ticks()[0]

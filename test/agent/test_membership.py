@@ -6,11 +6,13 @@ import pytest
 from reference_fleets import agents, converge, in_lockstep, noisy_problem, run, run_until, started
 
 from grds_ros.evaluation.trials import simulate
+from grds_ros.geometry.names import PLANE
 from grds_ros.graph.problem import Problem
 from grds_ros.graph.readings import Reading
 from grds_ros.measurements.difference import Difference
 from grds_ros.sim.events import Event
 from grds_ros.sim.network import Faults
+from grds_ros.sim.pose_trials import Robots
 from grds_ros.supervisor.supervisor import Policy
 from grds_ros.tuning.analysis.named import named_network
 
@@ -218,3 +220,14 @@ def test_a_long_quiet_chain_stays_anchored_under_loss():
         runner.step()
         assert all(agent.anchored for agent in agents(runner).values())
     assert runner.reports[0].epoch == 1 and in_lockstep(runner)
+
+
+def test_the_supervisor_takes_moving_robots_at_their_word():
+    trial = Robots(PLANE, 0)
+    for agent in agents(trial).values():
+        agent.settings.moving = True
+    trial.sees = [(0, "a"), (0, "b"), (1, 0), (2, 1)]
+    assert not trial.run(0.4).reports[0].converged
+    reports = [trial.run(0.2).reports[0] for _ in range(100)][50:]
+    assert sum(report.converged for report in reports) > 40
+    assert "Moving robots run freely" in reports[-1].explanation

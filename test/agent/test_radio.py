@@ -88,6 +88,12 @@ def test_whatever_is_lost_a_neighbour_holds_exactly_a_broadcast_that_was_made():
     for tick in range(500):
         if tick % 150 == 100:
             runner.start("2")
+        if tick % 3 == 0:  # One row of its factors changes, and the others stay.
+            rng, node = np.random.default_rng(tick), agents(runner)["3"]
+            weight = np.diag(rng.uniform(1, 1.1, 3))
+            node.front_end.add(
+                rng.choice(node.front_end.peers()), Difference(rng.normal(size=3), weight)
+            )
         runner.step()
         for host in runner.hosts.values():
             broadcast = host.output.broadcast
