@@ -39,7 +39,8 @@ class Transmitter:
         """The same for each row, of a field whose shape has stayed."""
         self._acknowledged: dict[str, int] = {}
         self._owes_reply = self._owes_all = False
-        self._sent_at = -math.inf
+        self._sent_at = self._refreshed_at = -math.inf
+        self._turn = 0
         self._streamed_at: dict[int, float] = {}
 
     def hear(self, packet: Packet, place: int | None) -> None:
@@ -77,12 +78,27 @@ class Transmitter:
         ]
         packet = Packet(message, wants_reply, heard)
         dim = self._settings.space.dim
-        data = pack(packet, None if whole else fields | dict.fromkeys(fresh, 0), base, dim)
-        if len(data) > DATAGRAM and not whole and _SAMPLES in fresh:
-            # A fragmented packet is lost if any part is, and the next draws are soon there.
-            fields |= dict.fromkeys(fresh - {_SAMPLES}, 0)
-            data = min(data, pack(packet, fields, base, dim), key=_fragments)
+        if whole:
+            return pack(packet, None, 0, dim)
+        needed = fields | dict.fromkeys(fresh - {_SAMPLES}, 0)
+        optional = self._refresher(message, seconds) | dict.fromkeys(fresh, 0)
+        data = pack(packet, optional | needed, base, dim)
+        if len(data) > DATAGRAM:  # A fragmented packet is lost if any part is.
+            data = min(data, pack(packet, needed, base, dim), key=_fragments)
         return data
+
+    def _refresher(self, message: Broadcast, seconds: float) -> dict[int, int]:
+        """Return now and then one field, or one row of it, that has not changed.
+
+        They take turns. Otherwise a neighbour would keep for ever what a damaged packet told it.
+        """
+        if seconds - self._refreshed_at < KEEP_ALIVE - 1e-6:
+            return {}
+        self._refreshed_at, self._turn = seconds, self._turn + 1
+        lap, place = divmod(self._turn, len(FIELDS))
+        index = FIELDS[place]
+        has_rows = index in BY_ROW and message[index]
+        return {index: 1 << lap % message.measured if has_rows else 0}
 
     def _note_changes(self, message: Broadcast, seconds: float) -> set[int]:
         """Return the fields that are to be sent just once."""

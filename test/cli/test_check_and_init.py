@@ -116,7 +116,7 @@ def test_robots_send_their_odometry_too(check):
     fixed, moving = (check(text % topic)["traffic"] for topic in ("", "odom"))
     # Ten rows of four numbers go out on every third tick.
     assert moving["b"]["broadcast_bytes"] - fixed["b"]["broadcast_bytes"] > 10 * 4 * 8 / 3
-    assert moving["b"]["sent_at_rest"] > 10 * fixed["b"]["sent_at_rest"]
+    assert moving["b"]["sent_at_rest"] == moving["b"]["sent"] > 5 * fixed["b"]["sent_at_rest"]
     assert moving["a"]["received"] > fixed["a"]["received"]
     assert moving["a"]["sent"] == fixed["a"]["sent"]
 
