@@ -7,8 +7,9 @@ both its ends, and each node solves for the K errors that they cause just as it 
 state. Their scatter is the least-squares covariance (sampling by perturbation).
 """
 
+import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -24,6 +25,13 @@ SHRINKAGE = 0.5
 """So few draws tell a covariance's size better than its shape, which is in part the bound's."""
 MARGIN = 1.15
 """On the variance, for what is left of the draws' own scatter."""
+ROBOT_MARGIN = 0.85
+"""The same among robots. Their windows hold many readings, whose mean robust weight of 0.75
+understates what they tell."""
+DRIFT_SHARE = 0.5
+"""The share of a new factor's variance that is drift and not noise: half, in a steady Kalman
+filter of a random walk. A robot's drift is the same in all its factors, so it neither averages out
+over its links nor passes through it to the robots that it places."""
 LEAST = 0.02
 """The least share of the bound that is believed. It takes 50 independent paths to get there."""
 ASTRAY = 4.0
@@ -43,17 +51,22 @@ LARGEST = 1e15
 class ErrorSamples:
     """K draws e of one node's error, as the columns of a (dim, K) array.
 
-    An update is e ← H⁺ Σ (W·Ad·e_peer ± Mᵀ√Λ·ξ), over factors of information Λ. Ad takes the
-    peer's steps to this node's, M takes this node's to the factor's, W = MᵀΛM, and H = Σ W.
+    An update is e ← H⁺ Σ (W·A·e_peer + √W·ξ − A⁻ᵀ√(AᵀWA)·ξ_peer). W is a factor's information
+    on this node's steps, A takes the peer's steps to those, and H = Σ W. The ξ are the factor's
+    unit noise on the axes of each end. `moves` tells whether a peer, or None for this node, does.
     """
 
-    def __init__(self, space: Space, name: str) -> None:
+    def __init__(
+        self, space: Space, name: str, moves: Callable[[str | None], bool] = lambda peer: False
+    ) -> None:
+        self._moves = moves
         self._space = space
         self._name = name
         self._errors: Array | None = None
         self._numbers: list[float] = []
         self._peers: list[str] = []
         self._gains = self._noise = np.empty(0)
+        self._fresh: dict[tuple[str | None, bytes], float] = {}
         self._from = 0.0
 
     def restart(self, seconds: float) -> None:
@@ -86,22 +99,48 @@ class ErrorSamples:
             self._errors = None
             return
         self._peers = list(dict.fromkeys(peer for peer in terms.peers if peer in drawn))
-        eigenvalues, vectors = np.linalg.eigh(terms.factors.information[rows])
-        roots = (vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None]) @ vectors.swapaxes(1, 2)
-        hessian, noise = np.zeros((space.dim, space.dim)), np.zeros((space.dim, DRAWS))
-        gains = np.zeros((space.dim, len(self._peers), space.dim))
-        for k, root in zip(rows, roots, strict=True):
-            peer, other = terms.peers[k], terms.others[k]
-            ends = peer or "", "" if peer is None and remembered else self._name
-            if terms.outgoing[k]:
-                root, ends = -space.adjoint(space.between(other, x)).T @ root, ends[::-1]
-            weight = root @ root.T
-            hessian += weight
-            noise += root @ _unit_noise(*ends, space.dim)
-            if peer is not None:
-                gains[:, self._peers.index(peer)] += weight @ space.adjoint(space.between(x, other))
-        inverse = pseudo_inverse(hessian)
+        peers, outgoing = [terms.peers[k] for k in rows], terms.outgoing[rows]
+        # A prior's far end is the map's origin, which has no error and may be very far away.
+        others = np.array([x if terms.peers[k] is None else terms.others[k] for k in rows])
+        to_own = space.adjoint(space.between(x, others))
+        to_other = np.linalg.inv(to_own)
+        information, flip = terms.factors.information[rows], outgoing[:, None, None]
+        own = np.where(flip, to_other.swapaxes(1, 2) @ information @ to_other, information)
+        roots = _roots(np.concatenate([own, to_own.swapaxes(1, 2) @ own @ to_own]))
+        near, far = roots[: len(rows)], -to_other.swapaxes(1, 2) @ roots[len(rows) :]
+        factors = zip(peers, outgoing, self._drift_shares(terms, rows), strict=True)
+        draws = [self._draws(*factor, remembered) for factor in factors]
+        noise = (np.concatenate([near, far], axis=2) @ np.array(draws)).sum(axis=0)
+        chosen = np.array([[peer == each for peer in peers] for each in self._peers], dtype=float)
+        gains = np.einsum("pk,kij->ipj", chosen.reshape(-1, len(rows)), own @ to_own)
+        inverse = pseudo_inverse(own.sum(axis=0))
         self._gains, self._noise = inverse @ gains.reshape(space.dim, -1), inverse @ noise
+
+    def _draws(self, peer: str | None, outgoing: bool, share: float, remembered: bool) -> Array:
+        """Return a factor's unit noise as (2·dim, K): on this node's axes, then on the peer's.
+
+        It is the readings' own, which is on the target's axes, and a `share` of the ends' drift.
+        """
+        name, dim = self._name, self._space.dim
+        moving = self._moves(None) and bool(self._peers), peer is not None and self._moves(peer)
+        each = share / max(sum(moving), 1)
+        draws = np.zeros((2, dim, DRAWS))
+        for end, robot in enumerate((name, peer)):
+            if moving[end]:
+                draws[end] = math.sqrt(each) * _unit_noise(robot, robot, dim)
+        ends = (name, peer) if outgoing else (peer, None if peer is None and remembered else name)
+        draws[int(outgoing)] += math.sqrt(1 - each * sum(moving)) * _unit_noise(*ends, dim)
+        return draws.reshape(-1, DRAWS)
+
+    def _drift_shares(self, terms: Terms, rows: list[int]) -> list[float]:
+        """All that a factor has lost since its value last changed is drift."""
+        shares, before, self._fresh = [], self._fresh, {}
+        for k in rows:
+            key = terms.peers[k], terms.factors.value[k].tobytes()
+            now = max(float(terms.factors.information[k].trace()), 1e-300)
+            fresh = self._fresh[key] = max(before.get(key, now), now)
+            shares.append(1 - (1 - DRIFT_SHARE) * now / fresh)
+        return shares
 
     def step(self, linked: Mapping[str, Heard]) -> None:
         """Do one update on the neighbours' newest draws, unless one has gone since `linearize`."""
@@ -129,7 +168,8 @@ class ErrorSamples:
         if shares.mean() > ASTRAY:
             self._errors = None
             return bound
-        shares = MARGIN * (shares + SHRINKAGE * (shares.mean() - shares))
+        margin = ROBOT_MARGIN if self._moves(None) and self._peers else MARGIN
+        shares = margin * (shares + SHRINKAGE * (shares.mean() - shares))
         factor = root @ axes * np.sqrt(shares.clip(LEAST, 1.0))
         return np.asarray(factor @ factor.T)
 
@@ -142,9 +182,16 @@ class ErrorSamples:
         return np.array(numbers, dtype=float).reshape(dim, DRAWS)
 
 
+def _roots(matrices: Array) -> Array:
+    """Return symmetric square roots, which both ends of a link get alike."""
+    eigenvalues, vectors = np.linalg.eigh(matrices)
+    roots = np.sqrt(np.maximum(eigenvalues, 0))[:, None]
+    return np.asarray((vectors * roots) @ vectors.swapaxes(1, 2))
+
+
 @lru_cache(maxsize=1024)
-def _unit_noise(source: str, target: str, dim: int) -> Array:
-    """Return a factor's (dim, K) draws ξ. They have ξξᵀ = K·I, so one factor alone is exact.
+def _unit_noise(source: str | None, target: str | None, dim: int) -> Array:
+    """Return (dim, K) draws ξ for two names. They have ξξᵀ = K·I, so one factor alone is exact.
 
     The legacy generator is used because its stream is the same in every version of numpy.
     """

@@ -15,6 +15,7 @@ from grds_ros.measurements.difference import Difference
 
 NO_READINGS = "no readings"
 NO_NEIGHBOURS = "no neighbours"
+NAMESAKE = "another node also has the id"
 RECENT = 10.0
 """Seconds for which a dropped message stays a warning."""
 NOISE = 3.0
@@ -92,7 +93,7 @@ class Health:
         timeout = self._settings.timeout
         found = self.drops.since(seconds - RECENT)
         if seconds - self.namesake_at <= timeout:
-            found.append(f"another node also has the id {self._settings.id!r}")
+            found.append(f"{NAMESAKE} {self._settings.id!r}")
         # A link is one-sided for a moment whenever it is made or given up.
         silent = self._silent.lasting((p for p in sensed if p not in peers.alive), seconds)
         deaf = self._deaf.lasting((p for p in peers.alive if not peers.hears_us(p)), seconds)

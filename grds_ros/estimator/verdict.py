@@ -4,11 +4,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from grds_ros.agent.agent import Agent
-from grds_ros.agent.health import NO_NEIGHBOURS, NO_READINGS
+from grds_ros.agent.health import NAMESAKE, NO_NEIGHBOURS, NO_READINGS
 from grds_ros.graph.frames import ANCHORS_FRAME
 
 NO_ESTIMATE = "no estimate yet"
 NO_ANCHOR = "not in the map: no chain of links leads to a landmark or an anchor"
+STRAGGLER = "it is not a neighbour"
+"""Why a packet is dropped that was on its way when its link was given up."""
 
 
 class Verdict(NamedTuple):
@@ -44,21 +46,24 @@ def judge(
 
     `faults` are the causes that its sensors' side has found. `remarks` are all other findings.
     """
-    causes = list(faults)
+    # Of two namesakes, each takes the readings that neighbours make of the other for its own.
+    remarks = list(remarks)
+    causes = [*faults, *(remark for remark in remarks if remark.startswith(NAMESAKE))]
     if not placed:
         causes.append(NO_ESTIMATE)
     elif expect_anchor and not _is_in_map(agent):
         causes.append(NO_ANCHOR)
-    remarks = list(remarks)
+    remarks = [remark for remark in remarks if remark not in causes]
     # Silence is the likely cause of a missing estimate or anchor. Otherwise it is ordinary: a
     # node may be only seen, and a robot alone. Only a vector is of no use without neighbours.
     is_lone_vector = agent.settings.space.linear and NO_NEIGHBOURS in remarks
     is_lost = NO_ESTIMATE in causes or NO_ANCHOR in causes
     ordinary = () if is_lost or is_lone_vector else (NO_READINGS, NO_NEIGHBOURS)
+    notes = [remark for remark in remarks if remark in ordinary or remark.endswith(STRAGGLER)]
     return Verdict(
         tuple(dict.fromkeys(causes)),
-        tuple(remark for remark in remarks if remark not in ordinary),
-        tuple(remark for remark in remarks if remark in ordinary),
+        tuple(remark for remark in remarks if remark not in notes),
+        tuple(notes),
     )
 
 

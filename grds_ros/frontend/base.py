@@ -24,6 +24,8 @@ class Neighbour(NamedTuple):
     depth: int = NO_DEPTH
     disputes: bool = False
     """Whether it finds its own readings of this node contradictory."""
+    has_outliers: bool = False
+    """Whether it finds those of any node so."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,10 @@ class FrontEnd(ABC):
     def depth(self) -> int:
         """Return how far the estimate is from being confirmed by an anchor. Neighbours are told."""
         return NO_DEPTH
+
+    def moves(self, peer: str | None) -> bool:
+        """Return whether a peer, or for None this node, has odometry that drifts."""
+        return False
 
     def remembers(self) -> bool:
         """Return whether the prior rests on an earlier estimate, and not on readings of the map."""

@@ -111,11 +111,13 @@ class Cameras(Trial):
         pairs = [(i, int(j)) for i in range(count) for j in np.argsort(gaps[i])[1 : sees + 1]]
         wrong = rng.permutation(len(pairs)) < outliers * len(pairs)
         self.wrong = {(str(i), str(j)) for (i, j), bad in zip(pairs, wrong, strict=True) if bad}
+        self.seen: dict[tuple[str, str], Measurement] = {}
         for (i, j), bad, other in zip(
             pairs, wrong, random_poses(space, rng, len(pairs)), strict=True
         ):
             relative = other if bad else space.between(truth[i], truth[j])
             seen = sight(space, kind, relative, noise * rng.normal(size=space.dim))
+            self.seen[str(i), str(j)] = seen
             self.see(str(i), str(j), seen)
 
     def run(self, ticks: int) -> "Cameras":

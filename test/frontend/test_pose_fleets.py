@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from reference_fleets import agents as agents_of
+from scipy.optimize import least_squares
 from scipy.stats import chi2
 
 from grds_ros.geometry.se2 import SE2
@@ -10,7 +11,7 @@ from grds_ros.geometry.se3 import SE3
 from grds_ros.measurements.point import RelativePoint
 from grds_ros.measurements.pose import RelativePose
 from grds_ros.sim.network import Faults
-from grds_ros.sim.pose_trials import Cameras, Robots
+from grds_ros.sim.pose_trials import SIGMA, Cameras, Robots
 
 spaces = pytest.mark.parametrize("space", [SE2(), SE3()], ids=repr)
 CHAIN = [(0, "a"), (0, "b"), (0, "c"), (1, 0), (1, 2)]
@@ -53,35 +54,51 @@ def test_the_views_of_cameras_come_to_rest(supervised, ticks):
         assert agent.front_end.view(trial.time, agent.estimate, {}) is view
 
 
-OVER_TWICE = pytest.mark.xfail(
-    reason="the right readings are listed, but the error is over three times the clean one",
-    strict=True,
-)
+def central(trial):
+    """Return the RMS error and the RMS sigma of scipy's least squares over the right readings."""
+    space, truth = trial.space, trial.truth
+    right = [
+        (i, j, space.from_ros(seen.value))
+        for (i, j), seen in trial.seen.items()
+        if (i, j) not in trial.wrong
+    ]
+    sources, targets, values = map(np.array, zip(*right, strict=True))
+
+    def poses(steps):
+        return space.retract(truth, np.vstack([np.zeros(space.dim), steps.reshape(-1, space.dim)]))
+
+    def residuals(steps):
+        x = poses(steps)
+        relative = space.between(x[sources.astype(int)], x[targets.astype(int)])
+        return space.local(values, relative).ravel()
+
+    fit = least_squares(residuals, np.zeros((len(truth) - 1) * space.dim))
+    errors = (poses(fit.x) - truth)[1:, : space.axes]
+    variances = SIGMA**2 * np.linalg.inv(fit.jac.T @ fit.jac).diagonal().reshape(-1, space.dim)
+    return np.sqrt([(errors**2).sum(axis=1).mean(), variances[:, : space.axes].sum(axis=1).mean()])
 
 
-@pytest.mark.parametrize(
-    "space, seeds",
-    [(SE2(), [0]), (SE2(), [1, 2]), pytest.param(SE3(), [0], marks=OVER_TWICE), (SE3(), [1, 2])],
-)
-def test_gross_outliers_are_listed_and_at_most_double_the_error(space, seeds):
-    clean, spoilt = [], []
-    for seed in seeds:
-        clean.append(rms(Cameras(space, seed, count=9).run(100)))
-        trial = Cameras(space, seed, count=9, outliers=0.2).run(100)
-        spoilt.append(rms(trial))
-        front_end = trial.front_ends
-        assert {
-            (name, peer) for name in front_end for peer in front_end[name].rejected()
-        } == trial.wrong
-    assert np.linalg.norm(spoilt) < 2 * np.linalg.norm(clean)
+@spaces
+@pytest.mark.parametrize("seed", range(3))
+def test_gross_outliers_are_listed_and_cost_little_more_than_leaving_them_out(space, seed):
+    trial = Cameras(space, seed, count=9, outliers=0.2).run(100)
+    front_end = trial.front_ends
+    rejected = {(name, peer) for name in front_end for peer in front_end[name].rejected()}
+    assert rejected == trial.wrong
+    assert rms(trial) < 1.5 * central(trial)[0]
+
+
+def test_a_cluster_that_started_through_an_outlier_finds_its_way_back():
+    assert Cameras(SE3(), 9, count=24, outliers=0.2).run(80).errors()[:, 0].max() < 0.3
 
 
 @spaces
 def test_the_covariance_of_cameras_is_honest(space):
-    errors = [Cameras(space, seed, count=8, sees=3).run(40).errors() for seed in range(4)]
-    assert coverage(space, errors) >= 0.9
-    distances, variances, _ = np.concatenate(errors).T
-    assert variances.mean() < 4**2 * np.mean(distances**2)
+    """The cameras of a fleet share most of their error, so the exact sigma is the surer judge."""
+    trials = [Cameras(space, seed, count=6, sees=3).run(80) for seed in range(4)]
+    assert coverage(space, [trial.errors() for trial in trials]) >= 0.9
+    for trial in trials:
+        assert 0.8 < np.sqrt(trial.errors()[:, 1].mean()) / central(trial)[1] < 1.5
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ CHECK_TICKS = 5
 """Ticks between two checks of whether the node is lost."""
 REVIEW_PERIOD = 0.45
 """Seconds between two audits: one for each status, whatever the rate."""
-LAG = 1.0
+LAG = 0.5
 """Seconds that the fleet may take to follow a drift, which the agent's covariance leaves out."""
 HOLD_TICKS = 4
 """Ticks for which a start or a restart is held, so that neighbours weigh their readings anew."""
@@ -262,6 +262,9 @@ class PoseFrontEnd(FrontEnd):
 
     def depth(self) -> int:
         return 0 if self._marginal_prior.is_fixed_anchor else self._recovery.depth
+
+    def moves(self, peer: str | None) -> bool:
+        return self.settings.moving if peer is None else self._matcher.moves(peer)
 
     def remembers(self) -> bool:
         return bool(self._map.readings) and self._map.readings[-1].label == MARGINAL_PRIOR

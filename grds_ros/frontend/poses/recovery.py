@@ -121,6 +121,8 @@ class Recovery:
         settings = self._settings
         heard = self._incoming(evidence, seconds)
         calm = settings.robust and not evidence.rejects
+        if not settings.moving and self.depth >= SINGLE:  # `hangs` needs its own factors.
+            calm = calm and not any(each.has_outliers for each in evidence.neighbours.values())
         calm = calm and all(self._square(each.factor, x) < CALM for each in heard)
         heard += [] if calm else self._own(x, evidence)
         witnesses = self._witnesses(x, heard, evidence, calm)

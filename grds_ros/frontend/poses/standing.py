@@ -25,6 +25,7 @@ SETTLING = 10.0
 """Seconds after a robot's start in which a jump only mends that start."""
 
 CONTESTED = "its readings fall into two groups that each agree on another pose"
+HANGS = "its pose hangs on one reading that no other confirms, and some readings nearby are wrong"
 JUMPED = "it has jumped to where its detections put it, and no second source confirms that yet"
 JUMPED_AGAIN = (
     "it keeps jumping between poses that its detections put it at: check the landmarks' places,"
@@ -92,6 +93,9 @@ class Standing:
             faults, warnings = list(report.faults), []
         if support.contested and support.covariance.any():
             faults.append(CONTESTED)
+        suspect = against or any(each.has_outliers for each in support.neighbours.values())
+        if support.hangs and suspect and not report.faults:
+            faults.append(HANGS)
         self._hold(faults or self._of_jumps(of_all, seconds), warnings, seconds)
         self.disputed = sorted({peer for peer, _ in report.against if peer is not None})
 
@@ -139,5 +143,5 @@ def _backing(report: Report, support: Support) -> tuple[int, int]:
         for peer in readings
         if peer in support.neighbours and np.linalg.det(support.neighbours[peer].covariance) < ours
     ]
-    is_sure = support.depth < SINGLE or (len(set(readings)) > 2 and not support.hangs)
+    is_sure = support.depth < SINGLE or len(set(readings)) > 2
     return of_map, of_map + len(upstream) + 2 * is_sure
