@@ -13,6 +13,8 @@ from tf2_msgs.msg import TFMessage
 
 from grds_ros import sensors
 from grds_ros.cli.main import main
+from grds_ros.io.bags import Topic
+from grds_ros.ros.trials.bag import on_nodes
 
 START = matrix(3, 1, yaw=2.0)
 ROBOT = {"odometry_topic": "odom", "initial_pose": [3, 1, 2]}
@@ -141,3 +143,20 @@ def test_a_bag_with_faults_gives_the_same_on_real_nodes(tmp_path, capfd):
         assert reports[1]["estimates"][name] == pytest.approx(estimate, abs=0.05)
     assert "its stamps are 40.0" in reports[1]["notes"]["r2"][0]
     assert not list(tmp_path.glob("*.json"))
+
+
+def test_nodes_start_afresh_when_the_clock_and_the_bag_loop(tmp_path):
+    bags = synthetic_bags
+    start = {"r1": {"initial_pose": bags.truth("r1", bags.START).tolist()}}
+    fleet = bags.fleet_of(tmp_path, robots=["r1", "r2"], landmarks={}, nodes=start)
+    once = [
+        each for each in bags.drive(duration=5.0, robots=["r1", "r2"]) if "/do" not in each.topic
+    ]
+    topics = {Topic(each.topic, each.type_name, 1) for each in once}
+    with on_nodes(fleet, topics, []) as nodes:
+        assert len(list(nodes.play(once + once))) > 95
+        outcome = nodes.outcome()
+    for name in fleet.members:
+        assert outcome.healthy[name] and "started afresh" in str(outcome.warnings[name])
+        place = bags.truth(name, bags.START + 4.95)
+        assert outcome.estimates[name].state[:2] == pytest.approx(place[:2], abs=0.2)

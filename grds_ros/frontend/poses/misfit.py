@@ -22,6 +22,9 @@ APART = 5
 """Each is compared with the one so many before: enough for a turn, and too few for much drift."""
 NOISE = 3.0
 """The χ² of a planar pose's noise. Misfits below it count as equal."""
+LEARNING = 0.2
+"""If even the best alignment misfits, the stated noise is too small. The noise then moves this
+share of the way there with each detection, on a logarithmic scale."""
 SUSPECT = 4 * NOISE
 """Noise alone exceeds this χ² once in 100 times. Below it, no other alignment is tried."""
 CALM, GLANCE = 10, 4
@@ -63,6 +66,7 @@ class Evidence:
         self._seen: deque[tuple[float, Measurement]] = deque(maxlen=APART + 1)
         self._sums: dict[Choice, float] = {}
         self._count = self._calm = 0
+        self._noise = NOISE
 
     def add(self, stamp: float, seen: Measurement) -> bool:
         """Take the spatial pose of the marker in the base. Return whether to `weigh` it."""
@@ -88,9 +92,10 @@ class Evidence:
             if alike not in tried:
                 other = self._misfit(shift, ends)
                 tried[shift] = misfit if other is None else other
-            gain = math.log((misfit + NOISE) / (tried[alike] + NOISE))
+            gain = math.log((misfit + self._noise) / (tried[alike] + self._noise))
             if (total := self._sums.get(choice, 0.0) + min(max(gain, -MOST), MOST) - MARGIN) > 0:
                 sums[choice] = total
+        self._noise *= (max(min(tried.values()), NOISE) / self._noise) ** LEARNING
         best = max(sums.values(), default=0.0)
         self._sums = sums if best < PROOF else {}
         return None if best < PROOF else next(k for k in sums if sums[k] >= best - MOST)

@@ -38,6 +38,10 @@ class LeastLag:
         self._second = math.nan
         self._far = 0
 
+    def is_recent(self, seconds: float) -> bool:
+        """Return whether it has had a message lately. If not, a clock may have been set since."""
+        return seconds - self._second <= BUCKETS
+
     def add(self, lag: float, seconds: float) -> None:
         """Take one message's lag, at a time on a clock that never goes back."""
         self._far = self._far + 1 if self._least and abs(lag - self.value) > JUMP else 0
@@ -45,6 +49,8 @@ class LeastLag:
             self._least.clear()
             self.run = self._far = 0
         self.run += not self._far
+        if not self.is_recent(seconds):
+            self._least.clear()
         if not self._least or seconds // 1 != self._second:
             self._second = seconds // 1
             self._least.append(lag)
@@ -103,7 +109,9 @@ class Stamps:
 
     def odometry_offset(self) -> float:
         """Return the seconds to add to the odometry's stamps, to have the machine's time."""
-        sensors = (label for label in self._lags if label is not None)
+        sensors = (
+            label for label, lag in self._lags.items() if label and lag.is_recent(self._seconds)
+        )
         quickest = min(sensors, key=lambda label: abs(self._lags[label].value), default=None)
         return self.explanations(quickest)[0].odometry
 

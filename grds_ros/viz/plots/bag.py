@@ -19,7 +19,7 @@ def plot_bag(
 ) -> None:
     """Save the paths from above, and below them each node's error and stated sigma in time."""
     figure = Figure(figsize=(9, 8), layout="constrained")
-    plan, curves = figure.subplots(2, height_ratios=(2, 1))
+    plan, curves = figure.subplots(2, gridspec_kw={"height_ratios": (2, 1)})
     paths = {name: np.array(each.path.rows) for name, each in scores.items() if each.path.rows}
     start = min((rows[0, 0] for rows in paths.values()), default=0.0)
     planar = fleet.space.size > 1
