@@ -11,8 +11,8 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
+from matrices import matrix, seven
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from scipy.spatial.transform import Rotation
 from synthetic_bags import (
     START,
     fleet_of,
@@ -36,17 +36,6 @@ from grds_ros.sim.replay import Replay, open_bag
 
 DOCS = Path(__file__).parents[2] / "docs"
 inv = np.linalg.inv
-
-
-def matrix(x=0.0, y=0.0, z=0.0, roll=0.0, pitch=0.0, yaw=0.0):
-    result = np.eye(4)
-    result[:3, :3] = Rotation.from_euler("xyz", [roll, pitch, yaw]).as_matrix()
-    result[:3, 3] = x, y, z
-    return result
-
-
-def seven(place):
-    return [*place[:3, 3], *Rotation.from_matrix(place[:3, :3]).as_quat()]
 
 
 def base(name, now):

@@ -11,6 +11,7 @@ from geometry_msgs.msg import (
     PoseWithCovarianceStamped,
     TransformStamped,
 )
+from matrices import matrix, seven
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -25,18 +26,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 inv = np.linalg.inv
 
 
-def matrix(x=0.0, y=0.0, z=0.0, roll=0.0, pitch=0.0, yaw=0.0):
-    result = np.eye(4)
-    result[:3, :3] = Rotation.from_euler("xyz", [roll, pitch, yaw]).as_matrix()
-    result[:3, 3] = x, y, z
-    return result
-
-
 OPTICAL = matrix(roll=-np.pi / 2, yaw=-np.pi / 2)
-
-
-def seven(pose):
-    return [*pose[:3, 3].tolist(), *Rotation.from_matrix(pose[:3, :3]).as_quat().tolist()]
 
 
 def _write(position, quaternion, pose, scale=1.0):
