@@ -138,7 +138,7 @@ class Audit:
         """Take note that this node has jumped. What was judged at its old pose no longer counts."""
         self._waiting.clear()
         self._calibrations.clear()
-        self._sensors.clear()
+        self._sensors = {k: v for k, v in self._sensors.items() if self._mistakes.get(k)}
         self._finding = None
         for source in self._sources.values():
             source.tally = Tally()

@@ -14,7 +14,7 @@ import numpy as np
 
 from grds_ros.frontend.poses.aligned import TimeAligned
 from grds_ros.frontend.poses.calibration import Calibration, Part, find
-from grds_ros.frontend.poses.condense import Drifts, guesses, weights_at
+from grds_ros.frontend.poses.condense import Drifts, condense, guesses, weights_at
 from grds_ros.frontend.poses.mistakes import Correction, Raw, moved, scaled, usual_mistakes
 from grds_ros.geometry.names import SPACE
 from grds_ros.geometry.poses import PoseSpace
@@ -145,8 +145,13 @@ def _agreement(
             candidates += guesses(space, readings)
         tried = [np.log(weights_at(space, readings, z, now)) for z in candidates]
         winner = int(np.argmax(np.sum(tried, axis=1)))
-        weights += tried[winner].tolist()
-        best.append((readings, candidates[winner], np.exp(tried[winner])))
+        z, logs = candidates[winner], tried[winner]
+        if not _is_alone(group):  # The noise in one reading's heading misplaces all far targets.
+            for _ in range(2):
+                z = condense(space, readings, z, now, robust=True).value
+            logs = np.log(weights_at(space, readings, z, now))
+        weights += logs.tolist()
+        best.append((readings, z, np.exp(logs)))
     logs = np.array(weights)
     return _Agreement(-float(logs.mean()), float(np.mean(logs > math.log(REJECTED_BELOW))), best)
 

@@ -34,6 +34,8 @@ CALM = 5.0
 """No rejected reading has a smaller squared distance, under its robust weight."""
 ADRIFT = 10
 """Checks for which no agreeing reading may lead to an anchor. A depth travels one link a check."""
+MOST = 0.6
+"""The share of its own readings that must accept a new pose: more than one target of two."""
 UNWEIGHED = 1e-4
 """A neighbour's factor with this share of the others' information has had no estimate yet."""
 DOWNSTREAM_WEIGHT = 0.3
@@ -252,7 +254,7 @@ class Recovery:
                 if not (at_x and peer is not None and _is_downstream(peer, evidence)):
                     accepted.append(there)
         shares = np.mean(accepted, axis=0) if accepted else np.ones(1)
-        return poses[int(shares.argmax())] if shares.max() >= 0.5 else None
+        return poses[int(shares.argmax())] if shares.max() >= MOST else None
 
     def _accepts(self, x: Array, peer: str | None, reading: TimeAligned, seen: Evidence) -> bool:
         claim = self._claim(x, peer, reading, seen)._replace(dof=None)
