@@ -93,7 +93,7 @@ class Agent:
         self._clock = SteadyClock(longest_step=settings.timeout / 2)
         self._heartbeat = AnchorHeartbeat(settings.timeout)
         self._declaration = Declaration(settings.space)
-        self._samples = ErrorSamples(settings.space, settings.id)
+        self._samples = ErrorSamples(settings.space, settings.id, front_end.moves)
         self._local: LocalStep | None = None
         self._rest = Rest()
         self._own = Own({}, None)
@@ -275,6 +275,7 @@ class Agent:
                 round_.reading,
                 heard.message.depth,
                 self.settings.id in heard.message.disputed,
+                bool(heard.message.disputed),
             )
             for peer, heard in self.peers.alive.items()
             if heard.message.frame == self.frame.id

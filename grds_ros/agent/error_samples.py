@@ -56,9 +56,7 @@ class ErrorSamples:
     unit noise on the axes of each end. `moves` tells whether a peer, or None for this node, does.
     """
 
-    def __init__(
-        self, space: Space, name: str, moves: Callable[[str | None], bool] = lambda peer: False
-    ) -> None:
+    def __init__(self, space: Space, name: str, moves: Callable[[str | None], bool]) -> None:
         self._moves = moves
         self._space = space
         self._name = name
