@@ -80,7 +80,7 @@ def numbers(message):
 
 
 def recorded(time, topic, message):
-    return Recorded(time, topic, message.__msgtype__, message)
+    return Recorded(float(time), topic, message.__msgtype__, message)
 
 
 def odometry(stamp, place, speed=0.0, turn_rate=0.0, frames=("odom", "base_link")):

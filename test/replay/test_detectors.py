@@ -31,6 +31,8 @@ from synthetic_bags import (
 
 from grds_ros import sensors
 from grds_ros.cli.main import main
+from grds_ros.config.parameter import with_defaults
+from grds_ros.config.parameters import ESTIMATOR
 from grds_ros.errors import InputError
 from grds_ros.sim.replay import Replay, open_bag
 
@@ -277,7 +279,9 @@ def test_the_plug_in_of_the_manual_is_found_by_its_entry_point(tmp_path, monkeyp
 
 
 def ranges_in(type_name, message, marker_ids):
-    context = sensors.base.Context(None, {"id": "me", "range_sigma": 0.1}, {}, False, marker_ids)
+    context = sensors.base.Context(
+        None, with_defaults(ESTIMATOR, {"id": "me"}), {}, False, marker_ids
+    )
     found = sensors.adapter_for(type_name).detections(message, context)
     return [(each.target, float(each.measurement.value[0])) for each in found]
 
