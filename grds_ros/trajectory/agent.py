@@ -225,6 +225,7 @@ class TrajectoryAgent:
         receipts = {
             name: Receipt(
                 peer.last.boot,
+                peer.last.sequence,
                 peer.taken,
                 peer.offer.version if peer.offer else 0,
                 inbox[name].sweep if name in inbox else -1,
@@ -233,11 +234,12 @@ class TrajectoryAgent:
             if peer.last
         }
         in_step = {n for n, p in heard.items() if p.last and p.last.epoch == self._epoch}
-
-        def receipted(name: str) -> int:
-            receipt = self.peers.table[name].receipt
-            return receipt.sweep if receipt and name in in_step else -1
-
+        # A receipt from another epoch says nothing of this one's sweeps.
+        theirs = {
+            name: peer.receipt if name in in_step else peer.receipt._replace(sweep=-1)
+            for name, peer in heard.items()
+            if peer.receipt
+        }
         return Broadcast(
             self.settings.id,
             self._boot,
@@ -247,5 +249,5 @@ class TrajectoryAgent:
             receipts,
             {} if in_step >= self.peers.links().keys() else self._table.entries,
             self.peers.offers(self.ticks),
-            sweeps.unreceipted(receipted, self.ticks) if sweeps else {},
+            sweeps.due(theirs, self.ticks) if sweeps else {},
         )

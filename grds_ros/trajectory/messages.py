@@ -49,6 +49,7 @@ class Receipt(NamedTuple):
     """What the sender holds of one neighbour."""
 
     boot: int
+    sequence: int
     closures: int
     offer: int
     sweep: int

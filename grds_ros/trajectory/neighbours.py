@@ -11,24 +11,19 @@ from grds_ros.trajectory.block import Trajectory
 from grds_ros.trajectory.edges import Edges, owners, robot_number
 from grds_ros.trajectory.messages import Broadcast, Offer, Receipt
 
-_ROUND_TRIP = 2
-"""Ticks until a receipt can be back."""
-_LONGEST_WAIT = 10
-
 
 @dataclass
 class Retry:
-    """Paces the repeats of a parcel. They slow down, since the receiver may only be busy."""
+    """Repeats a parcel only once it is known to be lost, since the receiver may just be busy."""
 
-    due: int = 0
-    count: int = 0
+    sent: int = 0
+    """The sequence number of the broadcast that last carried it."""
 
-    def is_due(self, tick: int) -> bool:
-        """Return whether to send at this tick, and if so count that."""
-        if tick < self.due:
+    def is_due(self, sequence: int, receipt: Receipt | None) -> bool:
+        """Return whether this broadcast is to carry a parcel that `receipt` does not cover."""
+        if self.sent > (receipt.sequence if receipt else 0):
             return False
-        self.due = tick + min(_ROUND_TRIP + self.count // 3, _LONGEST_WAIT)
-        self.count += 1
+        self.sent = sequence
         return True
 
 
@@ -131,14 +126,14 @@ class Neighbours:
         """Whether every neighbour holds this node's offer."""
         return all(p.receipt and p.receipt.offer >= p.version for p in self.table.values())
 
-    def offers(self, tick: int) -> dict[str, Offer]:
+    def offers(self, sequence: int) -> dict[str, Offer]:
         """Return the offers to send now."""
         block, offers = self._block, {}
         for name, peer in self.table.items():
-            _, first, version, _ = peer.receipt or Receipt(0, 0, 0, 0)
+            first, version = (peer.receipt.closures, peer.receipt.offer) if peer.receipt else (0, 0)
             if version >= peer.version or peer.last is None:
                 peer.retry = Retry()
-            elif peer.retry.is_due(tick):
+            elif peer.retry.is_due(sequence, peer.receipt):
                 places = block.separators(peer.number)[: None if block.robust else 0]
                 ends = block.keys[places], block.poses[places]
                 offers[name] = Offer(peer.version, first, peer.reported[first:], *ends)

@@ -4,13 +4,13 @@ A node acts once the summaries that it waits for are there, and each is repeated
 comes. So, as in lockstep, loss and delay cost time but do not change the result.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from grds_ros.trajectory.block import Trajectory
-from grds_ros.trajectory.messages import Summary
+from grds_ros.trajectory.messages import Receipt, Summary
 from grds_ros.trajectory.neighbours import Retry
 from grds_ros.trajectory.tree import Tree
 from grds_ros.trajectory.view import Subgraph, View
@@ -53,12 +53,12 @@ class Sweeps:
             summary = summary._replace(graph=graph)
         self.inbox[sender] = summary
 
-    def unreceipted(self, receipt: Callable[[str], int], tick: int) -> dict[str, Summary]:
-        """Return the summaries to send now, given the last sweep that each neighbour holds."""
+    def due(self, receipts: Mapping[str, Receipt], sequence: int) -> dict[str, Summary]:
+        """Return the summaries for a broadcast, given the neighbours' receipts."""
         return {
             peer: summary
             for peer, (summary, retry) in self._outbox.items()
-            if receipt(peer) < summary.sweep and retry.is_due(tick)
+            if receipts[peer].sweep < summary.sweep and retry.is_due(sequence, receipts[peer])
         }
 
     def advance(self) -> None:
