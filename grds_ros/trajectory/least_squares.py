@@ -27,6 +27,9 @@ _FLOOR = 1e-8
 """An axis that an edge does not measure gets this share of its weakest one's stiffness, so that
 every edge has a covariance. It adds no force, so the answer stays the same."""
 
+_FREE_TO_TURN, _BRAKE = 0.1, 1e6
+"""Stiffnesses of rotation: those of sigmas of half a turn, and of a milliradian."""
+
 
 @dataclass(frozen=True, eq=False)
 class Linearized:
@@ -45,9 +48,33 @@ class Linearized:
 
     def step(self, held: Mask) -> Array:
         """Return the (n, dim) Gauss-Newton step. Each connected component needs a `held` pose."""
-        return solve_laplacian(
-            self.pairs, self.stiffness, self.transfer, self.forces[..., None], held
-        )[..., 0]
+        forces = self.forces[..., None]
+        return solve_laplacian(self.pairs, self.stiffness, self.transfer, forces, held)[..., 0]
+
+    def points(self, count: int, axes: int) -> Indices:
+        """Return the poses that are point landmarks: only the floor resists their turning."""
+        at_sources = np.einsum("kji,kji->ki", self.transfer, self.stiffness @ self.transfer)
+        diagonals = np.concatenate([at_sources, np.einsum("kii->ki", self.stiffness)])
+        summed = sum_by(self.pairs.T.ravel(), diagonals, count)
+        moving, turning = summed[:, :axes].sum(axis=1), summed[:, axes:].sum(axis=1)
+        return np.flatnonzero(turning < np.minimum(_FREE_TO_TURN, 1e4 * _FLOOR * moving))
+
+    def braked(self, points: Indices, axes: int) -> "Linearized":
+        """Return the model with some poses kept from turning, as the least torque would spin them.
+
+        A brake is an edge from a pose to itself with no transfer. It resists steps, not poses, so
+        the answer stays the same.
+        """
+        if not len(points):
+            return self
+        dim = self.forces.shape[1]
+        zeros = np.zeros((len(points), dim, dim))
+        return Linearized(
+            np.vstack([self.pairs, np.column_stack([points, points])]),
+            np.concatenate([self.stiffness, zeros + _BRAKE * np.diag(np.arange(dim) >= axes)]),
+            np.concatenate([self.forces, zeros[:, 0]]),
+            np.concatenate([self.transfer, zeros]),
+        )
 
     def forces_after(self, step: Array) -> Array:
         """Return the forces after a step. After the Gauss-Newton step they cancel at free poses."""
@@ -184,7 +211,9 @@ def linearize(
     """Return the Gauss-Newton model of edges whose weights are positive."""
     errors, jacobians, transfer = residuals(space, poses, pairs, edges)
     weighted = transposed(jacobians) @ edges.information * weights[:, None, None]
-    forces = (weighted @ errors[..., None])[..., 0] + edges.forces
+    forces = (weighted @ errors[..., None] + transposed(jacobians) @ edges.forces[..., None])[
+        ..., 0
+    ]
     stiffness = weighted @ jacobians
     return Linearized(pairs, floored(stiffness), forces, transfer)
 

@@ -15,6 +15,9 @@ from grds_ros.trajectory.neighbours import Retry
 from grds_ros.trajectory.tree import Tree
 from grds_ros.trajectory.view import Subgraph, View
 
+_USUAL_SWEEPS = 5
+"""Most graphs are solved by then. In later sweeps, nodes take more care over each step."""
+
 
 class Sweeps:
     """One node's part in them. `remembered` are its summaries of robots that have left."""
@@ -94,7 +97,7 @@ class Sweeps:
         if restart:
             view.start(self.inbox[tree.parent].graph if tree.parent in self.inbox else None)
         present = {name for part in view.parts for name in part.members}
-        view.step(() if restart else tree.members - present)
+        view.step(() if restart else tree.members - present, wary=self.done >= _USUAL_SWEEPS)
         poses = view.poses_of(own)
         if restart or np.abs(block.space.local(own.poses, poses)).max() > self._tolerance:
             self.wake()

@@ -9,6 +9,7 @@ import numpy as np
 
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Indices, Mask
+from grds_ros.measurements.point import align
 from grds_ros.trajectory.condense import kept_poses, springs
 from grds_ros.trajectory.edges import ORIGIN, Edges, Keys, Loss, find, owners, robot_number
 from grds_ros.trajectory.least_squares import (
@@ -18,6 +19,7 @@ from grds_ros.trajectory.least_squares import (
     linearize,
     weights_of,
 )
+from grds_ros.trajectory.screening import variances_of
 
 
 class Frame(NamedTuple):
@@ -30,6 +32,14 @@ class Frame(NamedTuple):
 
 
 ANCHORED = Frame(-1e300, ORIGIN)
+
+_NO_HEADING = 10.0
+"""The variance of a rotation that may be anything: (half a turn)²."""
+
+_FAR_TURN, _SETTLED_TURN = 0.1, 0.002
+"""Radians. The forces that a node passes on are those of the linear model, and a turn makes them
+wrong by its square. Long loops are so soft that this can set the fleet swinging."""
+_MOST_STEPS = 12
 
 _LARGEST_TURN = 0.5
 """Radians. A step that turns a pose by more is shortened: the linear model no longer holds, and no
@@ -87,12 +97,24 @@ class View:
             rank[np.searchsorted(self.keys, guide.keys)] = 1
         rank[self.keys == self.frame.origin] = 0
         pairs, edges, weights, _ = self._weighted()
+        priors = edges.ends[:, 0] == ORIGIN
+        # Priors of position alone, such as those of GNSS, give the chordal start no heading.
+        if priors.any() and (variances_of(self.space, edges[priors])[:, 1] > _NO_HEADING).all():
+            labels = components(len(self.keys), pairs[~priors])
+            if labels.max() == 1:  # The ORIGIN, and one piece.
+                inner = pairs[~priors], edges[~priors], weights[~priors]
+                poses = chordal_start(self.space, self.poses, *inner, first_of_each(labels, rank))
+                axes = self.space.axes
+                fit = align(self.space, edges.values[priors, :axes], poses[pairs[priors, 1], :axes])
+                self.poses = np.vstack([poses[:1], self.space.compose(fit, poses[1:])])
+                return
         held = first_of_each(components(len(self.keys), pairs), rank)
         self.poses = chordal_start(self.space, self.poses, pairs, edges, weights, held)
 
-    def step(self, unheard: Collection[str] = ()) -> None:
-        """Take one Gauss-Newton step. Poses that touch the `unheard` robots stay where they are.
+    def step(self, unheard: Collection[str], wary: bool) -> None:
+        """Take a Gauss-Newton step. Poses that touch the `unheard` robots stay where they are.
 
+        A step that turns far is followed by more, until they settle. If `wary`, so is a slight one.
         Every node holds the frame's origin too, or else the lowest key, so all agree on the gauge.
         """
         pairs, edges, weights, self._active = self._weighted()
@@ -102,11 +124,21 @@ class View:
             contacts = np.concatenate([part.contacts for part in self.parts])
             waiting = np.isin(contacts[:, 1], [robot_number(name) for name in unheard])
             held |= np.isin(self.keys, contacts[waiting, 0])
-        self._model = linearize(self.space, self.poses, pairs, edges, weights)
-        step = self._model.step(held)
-        step /= max(np.abs(step[:, self.space.axes :]).max() / _LARGEST_TURN, 1.0)
-        self._forces = self._model.forces_after(step)
-        self.poses = self.space.retract(self.poses, step)
+        gain, before, limit = 1.0, None, _SETTLED_TURN if wary else _FAR_TURN
+        for _ in range(_MOST_STEPS):
+            self._model = linearize(self.space, self.poses, pairs, edges, weights)
+            if before is None:
+                points = self._model.points(len(held), self.space.axes)
+            step = self._model.braked(points, self.space.axes).step(held)
+            turn = float(np.abs(step[:, self.space.axes :]).max())
+            step /= max(turn / _LARGEST_TURN, 1.0)
+            turns = step[:, self.space.axes :].ravel()
+            gain = 1.0 if before is None or turn < limit else _secant_gain(gain, before, turns)
+            self._forces = self._model.forces_after(gain * step)
+            self.poses = self.space.retract(self.poses, gain * step)
+            if turn < limit:
+                break
+            before, limit = turns, _SETTLED_TURN
 
     def summary(self, without: Subgraph | None) -> Subgraph:
         """Return all parts but one, after the step, reduced to their separators and the overlap."""
@@ -124,7 +156,11 @@ class View:
         rows &= self._part_of_edge[self._active] != left_out
         keys, poses = self.keys[inside], self.poses[inside]
         pairs = (np.cumsum(inside) - 1)[self._model.pairs[rows]]
-        kept = kept_poses(pairs, np.isin(keys, contacts[:, 0]) | (keys == self.frame.origin))
+        required = np.isin(keys, contacts[:, 0]) | (keys == self.frame.origin)
+        # A lone prior's pose stays too, so that `start` can fit the map to its position.
+        with_priors = pairs[keys[pairs[:, 0]] == ORIGIN, 1]
+        required[with_priors] |= len(with_priors) == 1
+        kept = kept_poses(pairs, required)
         found = springs(self.space, poses, pairs, self._covariances[rows], self._forces[rows], kept)
         edges = spring_edges(self.space, keys[kept], poses[kept], *found)
         return Subgraph(members, self.frame, keys[kept], poses[kept], edges, closures, contacts)
@@ -138,6 +174,16 @@ class View:
         weights = weights_of(self.space, self.poses, self._pairs, self._edges)
         active = weights > 0
         return self._pairs[active], self._edges[active], weights[active], active
+
+
+def _secant_gain(gain: float, before: Array, now: Array) -> float:
+    """Return the share of a step to take, given the one before and the share taken of that.
+
+    Gauss-Newton misses the stiffness that tension gives a long loop, and then overshoots. The
+    change between two steps shows by how much (Barzilai and Borwein's step length).
+    """
+    change = before - now
+    return float(np.clip(gain * (before @ change) / (change @ change + 1e-300), 0.1, 1.0))
 
 
 def spring_edges(

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from pose_graph_reference import cost_of, position_error, scipy_answer
 
 from grds_ros.api import SE2, Anchor, InputError, read_problem, solve
+from grds_ros.io.g2o import g2o_text, parse_g2o
 from grds_ros.sim.pose_graphs import city, drive, measured, torus, with_false_closures
 from grds_ros.solver.central.answer import Central
 
@@ -140,3 +141,20 @@ def test_too_few_rounds_are_not_converged():
 def test_an_impossible_number_of_robots_is_refused(robots):
     with pytest.raises(InputError, match="from 1 to 30"):
         solve(city(30)[0], robots=robots)
+
+
+@pytest.mark.parametrize("fixes", [range(0), range(0, 600, 70)])
+def test_ten_robots_share_landmarks_and_need_no_heading(fixes):
+    (problem, truth), rng = drive(600, 3), np.random.default_rng(3)
+    truth = SE2().compose(np.array([5, 5, 2.7]), truth)
+    marks, text = truth[::25, :2] + rng.normal(0, 5, (24, 2)), g2o_text(problem, problem.known)
+    for i in range(0, 600, 3):
+        for j in np.flatnonzero(np.linalg.norm(marks - truth[i, :2], axis=1) < 15):
+            x, y = (marks[j] - truth[i, :2]) @ SE2().rotation(truth[i]) + rng.normal(0, 0.1, 2)
+            text += f"EDGE_SE2_XY {i} {5000 + j} {x} {y} 100 0 100\n"
+    for i in fixes:
+        x, y = truth[i, :2] + rng.normal(0, 1, 2)
+        text += f"EDGE_PRIOR_SE2_XY {i} {x} {y} 1 0 1\n"
+    solution = solve(parse_g2o(text, "graph.g2o"), robots=10)
+    assert solution.converged and solution.rounds < 80
+    assert position_error(SE2(), solution.states[:600], truth) < 2
