@@ -16,7 +16,8 @@ BENCHMARKS: dict[str, str] = {
     "robot_gains": "whether other gains than the safe one help moving robots",
     "node_cost": "CPU and memory of an estimator, beside a bare rclpy node",
     "large_fleet": "300 real nodes on this machine, and 1,000 agents on a lossy network",
-    "pose_graphs": "public pose graphs, and the error that outliers leave",
+    "pose_graphs": "small pose graphs with a node a pose, and the error that outliers leave",
+    "trajectories": "robots that own blocks of poses, beside GTSAM and dpgo",
 }
 
 

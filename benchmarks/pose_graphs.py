@@ -1,4 +1,4 @@
-"""Pose graphs in `solve`: the public graphs, and the error that outliers leave."""
+"""A node a pose in `solve`: the small public graphs, and the error that outliers leave."""
 
 import os
 import runpy
@@ -18,9 +18,9 @@ NETWORKS = runpy.run_path(str(Path(__file__).parents[1] / "test/solver/camera_ne
 
 
 def public_graphs(folder: Path) -> None:
-    """Solve each g2o file in a folder."""
+    """Solve the graphs that are small enough for a node a pose."""
     print(f"{'graph':12} {'converged':>9} {'rounds':>6} {'cost':>10} {'central':>10} {'CPU s':>6}")
-    for path in sorted(folder.glob("*.g2o")):
+    for path in sorted(folder.glob("*Grid3D.g2o")):
         problem, began = read_problem(path), time.process_time()
         solution = solve(problem)
         seconds = time.process_time() - began

@@ -106,10 +106,15 @@ def five_robots(problems: dict[str, Problem]) -> None:
 
 
 def other_fleets(problems: dict[str, Problem]) -> None:
-    print("\nRounds to 0.1 %, MB and CPU s, with 2, 10 and 20 robots")
-    for name, problem in problems.items():
-        cells = ("{1:4} {2:6.2f} {3:6.2f}".format(*measure(problem, n)) for n in (2, 10, 20))
-        print(f"{name:15}", " |".join(cells), flush=True)
+    print("\nRounds to 0.01 %, MB, and CPU s with the judge's, for 2, 10 and 20 robots")
+    for name in DPGO if DPGO.keys() <= problems.keys() else problems:
+        print(f"{name:15}", end="")
+        for robots in 2, 10, 20:
+            began, solution = time.process_time(), solve(problems[name], robots=robots)
+            assert solution.converged and solution.trajectories, solution.reason
+            size, seconds = solution.trajectories.bytes / 1e6, time.process_time() - began
+            print(f" | {solution.rounds:4} {size:6.2f} {seconds:5.1f}", end="")
+        print(flush=True)
 
 
 def scaling() -> None:
