@@ -10,6 +10,7 @@ BENCHMARKS: dict[str, str] = {
     "optimal": "the exact best gains, against cvxpy",
     "poses": "simulated cameras and robots: outliers, and honest covariances",
     "replay": "accuracy and CPU time on a real recording of five robots",
+    "ranges": "UWB recordings, and the cost of a node as the rate of its radio grows",
     "scale": "time and memory up to 200,000 nodes, beside scipy",
     "faults": "ticks against loss, recovery after each fault, and memory over time",
     "radio": "bytes and packets a second, and the load on an access point",

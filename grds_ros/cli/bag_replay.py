@@ -9,6 +9,7 @@ from typing import Any
 
 from grds_ros.bootstrap.availability import SetupError, why_no_ros
 from grds_ros.cli.bag_truth import Scores
+from grds_ros.cli.landmarks import save_landmarks, still_nodes
 from grds_ros.cli.main import warn
 from grds_ros.cli.options import check_output
 from grds_ros.cli.progress import progress
@@ -31,13 +32,17 @@ def run(args: argparse.Namespace) -> int:
     """Replay the bag. Return 0 if all nodes end healthy."""
     _check_options(args)
     fleet = read_fleet(args.fleet)
+    if args.save_landmarks:
+        still_nodes(fleet)
     with open_bag(args.folder) as bag:
-        for output in args.output, args.plot:
+        for output in args.output, args.plot, args.save_landmarks:
             check_output(output, *bag.files)
         scores = Scores(fleet, args.truth, bag.topics)
         outcome = _play(args, fleet, bag, scores)
     if args.truth and outcome.estimates and scores.rms_error() is None:
         warn(f"the truth covers no estimate: it needs the bag's time, from {bag.start:.0f} s on")
+    if args.save_landmarks:
+        save_landmarks(args.save_landmarks, fleet, outcome)
     if args.plot:
         from grds_ros.viz.plots.bag import plot_bag
 
@@ -51,6 +56,7 @@ def _check_options(args: argparse.Namespace) -> None:
     if args.landmarks_seen_by is not None:
         raise InputError("--landmarks-seen-by is for MRCLAM: a fleet file says who sees what")
     check_output(args.output, args.plot, args.fleet, *args.truth)
+    check_output(args.save_landmarks, args.output, args.plot, args.fleet, *args.truth)
     check_output(args.plot, args.fleet, *args.truth)
     if args.plot:
         from grds_ros.viz.plots.graph import check_plot_path

@@ -27,6 +27,7 @@ from grds_ros.measurements.pose import RelativePose
 
 if TYPE_CHECKING:
     from grds_ros.frontend.poses.front_end import PoseFrontEnd
+    from grds_ros.frontend.ranges.front_end import RangeFrontEnd
 
 NOTE_LIFETIME = 60.0
 """Seconds for which something that happened once stays among the warnings."""
@@ -128,7 +129,13 @@ class Estimator:
             found["rejected lately"] = ", ".join(sorted(self._rejected_at))
             found["unmatched readings"] = self.front_end.unmatched
             found |= self.intake.diagnostics()
-        return found
+        bias = self.range_bias().items()
+        return found | {f"range {name.replace('_', ' ')}": round(x, 4) for name, x in bias}
+
+    def range_bias(self) -> dict[str, float]:
+        """Return by how much the radios read long, if this node's ranges have told."""
+        poses = cast("RangeFrontEnd", self.front_end)
+        return poses.range_bias() if self.front_end.relinearizes else {}
 
     def _resume(self) -> Persistence:
         """Open the saved state. A robot's replaces `initial_pose`, if its odometry agrees."""

@@ -43,6 +43,8 @@ class Outcome(NamedTuple):
     warnings: dict[str, list[str]]
     notes: dict[str, list[str]]
     """What is no fault, or has been made up for, such as a clock's offset."""
+    range_bias: Mapping[str, dict[str, float]] = {}
+    """The radios' offset and scale, as each node that ranges has them."""
 
 
 class Replay:
@@ -102,7 +104,9 @@ class Replay:
         healthy = {name: verdict.healthy for name, verdict in verdicts.items()}
         warnings = {name: verdict.complaints for name, verdict in verdicts.items()}
         notes = {name: list(verdict.notes) for name, verdict in verdicts.items()}
-        return Outcome(self.estimates(), healthy, warnings, notes)
+        biases = {name: each.range_bias() for name, each in self.runner.estimators.items()}
+        biases = {name: bias for name, bias in biases.items() if bias}
+        return Outcome(self.estimates(), healthy, warnings, notes, biases)
 
     def doubts(self) -> list[str]:
         """Describe a conflict on TF that a live fleet would have, if its TF is not remapped."""

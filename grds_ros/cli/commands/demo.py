@@ -21,7 +21,7 @@ from grds_ros.sim.network import Faults
 from grds_ros.sim.scene.layout import scene_of
 from grds_ros.supervisor.supervisor import Policy
 
-EXAMPLES = ("positions", "clocks", "small_world", "cameras", "robots")
+EXAMPLES = ("positions", "clocks", "small_world", "cameras", "robots", "uwb")
 SLAM = "slam"
 """The one example that is no fleet file."""
 PROGRESS_PERIOD = 0.5
@@ -45,6 +45,8 @@ def run(args: argparse.Namespace) -> int:
     if args.fleet == SLAM:
         return _play_slam(args)
     fleet = read_fleet(_find(args.fleet))
+    if any(member.parameters["range_topics"] for member in fleet.members.values()):
+        return _play_radios(fleet, args)
     if args.plot:
         from grds_ros.viz.plots import demo as demo_plot
         from grds_ros.viz.plots import graph as plot
@@ -65,6 +67,16 @@ def _play_slam(args: argparse.Namespace) -> int:
 
         check_plot_path(args.plot)
     return slam_demo.play(_has_ros(), args.json, args.plot, _progress_lines())
+
+
+def _play_radios(fleet: Fleet, args: argparse.Namespace) -> int:
+    from grds_ros.cli import uwb_demo
+
+    if args.plot:
+        from grds_ros.viz.plots.graph import check_plot_path
+
+        check_plot_path(args.plot)
+    return uwb_demo.play(fleet, args.json, args.plot, _progress_lines())
 
 
 def _play_scene(fleet: Fleet, as_json: bool) -> tuple[Record, int]:

@@ -51,6 +51,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="score against a CSV file of time,id,x,y; or ID=TOPIC; or a TOPIC of every node",
     )
+    parser.add_argument(
+        "--save-landmarks",
+        metavar="FILE",
+        help="write the places of the nodes that stand still, as a fleet file's landmarks",
+    )
     parser.add_argument("--plot", metavar="FILE", help="draw paths and errors: .png, .svg or .pdf")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
@@ -68,6 +73,8 @@ def run(args: argparse.Namespace) -> int:
             f"{args.folder}: a bag needs --fleet FLEET, which `grds init --from BAG` drafts;"
             " a recording of MRCLAM is a folder with Robot1_Odometry.dat"
         )
+    if args.save_landmarks:
+        raise InputError("--save-landmarks is for a bag, with --fleet")
     if args.tum or args.truth:
         raise InputError("--tum and --truth are for a bag, with --fleet")
     return _run_mrclam(args)

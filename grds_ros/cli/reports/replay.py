@@ -21,6 +21,8 @@ def as_json(outcome: Outcome, duration: float, scores: Scores | None) -> str:
         "notes": outcome.notes,
         "duration": round(duration, 3),
     }
+    if outcome.range_bias:
+        report["range_bias"] = outcome.range_bias
     if scores:
         report["rms_error"] = scores.rms_error()
         report["rms_error_by_robot"] = {name: s.rms_error for name, s in scores.by_id.items()}
@@ -45,6 +47,12 @@ def as_table(space: Space, outcome: Outcome, duration: float, scores: Scores | N
     for name in outcome.healthy:
         lines += (printable(f"{name}: {text}") for text in outcome.warnings[name])
         lines += (printable(f"{name}: note: {text}") for text in outcome.notes[name])
+    if outcome.range_bias:
+        bias = min(outcome.range_bias.values(), key=lambda each: each["offset_sigma"])
+        lines.append(
+            "The radios have a range_offset of {offset:.2f} ± {offset_sigma:.2f} m, and a"
+            " range_scale of {scale:.3f} ± {scale_sigma:.3f}.".format(**bias)
+        )
     count = sum(outcome.healthy.values())
     lines.append(f"{count} of {len(outcome.healthy)} healthy after {duration:.0f} s.")
     if scores and (rms := scores.rms_error()) is not None:

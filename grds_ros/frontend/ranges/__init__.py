@@ -1,1 +1,1 @@
-"""The front end for ranges and bearings that come alone. See docs/range-method.md."""
+"""The front end for ranges and bearings that come alone. See docs/ranges.md."""

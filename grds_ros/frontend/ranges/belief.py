@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array
+from grds_ros.measurements.point import point_jacobian
 
 BIAS = 2
 """The radios' bias has two numbers: the offset in metres, and the scale less 1."""
@@ -38,6 +40,26 @@ def inverse_of(covariance: Array) -> Array:
     """Return the information of a covariance, which may be exact on some axes."""
     information = np.linalg.inv(covariance + EXACT * np.eye(covariance.shape[-1]))
     return np.asarray(information + information.swapaxes(-1, -2)) / 2
+
+
+def point_of(space: PoseSpace, pose: Belief, point: Array) -> Belief:
+    """Return the belief in a point of a pose's frame, in the parent frame and on its axes."""
+    slope = space.rotation(pose.mean) @ point_jacobian(point)
+    return Belief(space.transform(pose.mean, point), slope @ pose.covariance @ slope.T)
+
+
+def unturned(space: PoseSpace, antenna: Belief, on_base: Array) -> Belief:
+    """Return the pose that stands for a radio with no heading, given where its antenna is."""
+    pose, covariance = space.identity(), np.zeros((space.dim, space.dim))
+    pose[: space.axes] = antenna.mean - on_base
+    covariance[: space.axes, : space.axes] = antenna.covariance
+    return Belief(pose, covariance)
+
+
+def turn_about(point: Array) -> Array:
+    """Return, as columns, the steps that turn about a point: a turn, less the point's swing."""
+    swing = point_jacobian(point)[:, len(point) :]
+    return np.vstack([-swing, np.eye(swing.shape[1])])
 
 
 def intersect(covariance: Array, information: Array) -> tuple[Array, Array]:

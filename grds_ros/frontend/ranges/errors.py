@@ -39,7 +39,9 @@ def judge(
     """
     normal, prior = excess / np.sqrt(spread), blocked * is_range
     sound = (1 - prior) * np.exp(-normal * normal / 2) * np.sqrt(variance / spread / math.tau)
-    tail = np.exp(-np.abs(excess) / (DETOUR * np.sqrt(variance))) / DETOUR
+    # An uncertain state widens the tail too: if it is very uncertain, both are as likely at 0.
+    detour = np.sqrt(DETOUR**2 + math.pi / 2 * spread / variance)
+    tail = np.exp(-np.abs(excess) / (detour * np.sqrt(variance))) / detour
     long = prior * tail * (0.5 + 0.5 * np.tanh(0.85 * normal))
     total = sound + long + WILD
     return Judged(sound / total, long / total, -2 * np.log(total * math.sqrt(math.tau)))

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grds_ros.frontend.ranges.belief import BIAS, Belief, intersect, inverse_of, mixture
+from grds_ros.frontend.ranges.belief import BIAS, Belief, intersect, inverse_of, mixture, turn_about
 from grds_ros.frontend.ranges.errors import blocked_next, judge
 from grds_ros.frontend.ranges.sights import (
     BEARING,
@@ -50,6 +50,11 @@ LASTS_FOR = 1.0
 LEARNING, NOISIEST = 0.02, 10.0
 """Readings that scatter more than stated raise their variance: at this rate a step, up to this
 factor. It never falls below what was stated, since lasting errors do not show as scatter."""
+BEND = 4.0
+"""On s⁴/d², the variance of a range's second-order term. That term is ½ of it, and it is the same
+in some 8 readings on end, which would count as independent."""
+MAX_BEND = 25.0
+"""In variances of the reading. With more, a vague state would never learn enough to sharpen."""
 MAX_LINKS = 96
 """Links whose lasting errors are held. Beyond that, the one unused for longest is dropped."""
 LEAST_WEIGHT = 1e-6
@@ -145,8 +150,7 @@ class NeighbourhoodFilter:
         for key, (base, position, rotation) in drifts.items():
             rows = self._rows(key)
             place = space.transform(self._poses[0, self.members.index(key)], base[:axes])
-            # A turn about the base is one about the origin, and the shift that undoes its swing.
-            turn = np.vstack([-point_jacobian(place)[:, axes:], np.eye(space.dim - axes)])
+            turn = turn_about(place)
             noise = rotation * turn @ turn.T
             noise[:axes, :axes] += position * np.eye(axes)
             self._covariance[:, rows, rows] += DRIFT_FACTORS[:, None, None] ** 2 * noise
@@ -156,7 +160,7 @@ class NeighbourhoodFilter:
         self._steps += 1
         pairs = pairs_of(sights)
         columns = self._follow_links(pairs, sights)
-        residuals, jacobian = self._linearize(sights, columns)
+        residuals, jacobian, bend = self._linearize(sights, columns)
         links = [self._links[pair] for pair in pairs]
         cross = jacobian @ self._covariance
         spread = cross @ jacobian.swapaxes(1, 2)
@@ -164,7 +168,7 @@ class NeighbourhoodFilter:
             self._noise[:, None] * (1 - LASTING) * sights["variance"],
             np.arange(len(sights)),
         )
-        total = spread[:, diagonal, diagonal] + white
+        total = spread[:, diagonal, diagonal] + white + bend
         before = blocked_next(np.array([link.blocked for link in links]))
         judged = judge(-residuals, total, sights["variance"], sights["kind"] < BEARING, before)
         # More noise, such that the reading moves the state by its weight's share.
@@ -231,7 +235,8 @@ class NeighbourhoodFilter:
         self._covariance[:, rows, rows] += 1 - kept * kept
         return indices
 
-    def _linearize(self, sights: np.ndarray, links: np.ndarray) -> tuple[Array, Array]:
+    def _linearize(self, sights: np.ndarray, links: np.ndarray) -> tuple[Array, ...]:
+        """Return the residuals, their Jacobian, and the variance that linearising leaves out."""
         space, axes, count = self.space, self.space.axes, len(self._poses)
         order = {key: index for index, key in enumerate(self.members)}
         sources, targets = (
@@ -251,7 +256,22 @@ class NeighbourhoodFilter:
         by_links = np.zeros((count, len(sights), len(self._links)))
         by_links[:, rows, links] = lasting
         parts = by_bias, by_poses[:, :, :-1].reshape(count, len(sights), -1), by_links
-        return residuals + lasting * self._errors[:, links], np.concatenate(parts, axis=2)
+        bend = self._bend(sources, targets, near, far) * (sights["kind"] < BEARING)
+        bend = np.minimum(bend, MAX_BEND * sights["variance"])
+        return residuals + lasting * self._errors[:, links], np.concatenate(parts, axis=2), bend
+
+    def _bend(self, sources: np.ndarray, targets: np.ndarray, near: Array, far: Array) -> Array:
+        """A range of length d errs by about s²/2d if its ends are off by s across the line."""
+        axes, dim, count, first = self.space.axes, self.space.dim, len(far), self._first_link
+        poses = np.pad(self._covariance[:, BIAS:first, BIAS:first], ((0, 0), (0, dim), (0, dim)))
+        blocks = poses.reshape(count, len(self.members) + 1, dim, -1, dim).swapaxes(2, 3)
+        both = blocks[:, sources, targets]
+        apart = (
+            blocks[:, sources, sources] + blocks[:, targets, targets] - both - both.swapaxes(2, 3)
+        )
+        slopes = point_jacobian(far[..., :axes])
+        squares = np.sum((slopes @ apart) * slopes, axis=(2, 3))
+        return np.asarray(BEND * squares**2 / (np.sum((far - near) ** 2, axis=2) + squares + 1e-9))
 
     def _correct(self, steps: Array, gained: Array) -> None:
         space, first = self.space, self._first_link

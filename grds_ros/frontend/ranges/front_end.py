@@ -13,7 +13,7 @@ from grds_ros.frontend.poses.aligned import TimeAligned
 from grds_ros.frontend.poses.front_end import PoseFrontEnd
 from grds_ros.frontend.poses.matching import INITIAL_POSE
 from grds_ros.frontend.poses.settings import PoseSettings
-from grds_ros.frontend.ranges.belief import Belief, intersect, inverse_of
+from grds_ros.frontend.ranges.belief import SHARPER, Belief, intersect, inverse_of
 from grds_ros.frontend.ranges.locator import Locator, Told
 from grds_ros.frontend.ranges.report import Device, Placement, Report, split
 from grds_ros.frontend.ranges.sights import (
@@ -83,7 +83,7 @@ class RangeFrontEnd(PoseFrontEnd):
         self._ranged_view = View()
         self._agent = np.zeros((space.dim, space.dim)), NO_FRAME
         self._step_at = self._consult_at = -math.inf
-        self._jumps, self._is_linked = 0, False
+        self._jumps, self._is_linked, self._has_radio = 0, False, False
 
     def add(self, target: str, measurement: Measurement, stamp: float = 0.0) -> None:
         if not isinstance(measurement, Sightline):
@@ -95,6 +95,7 @@ class RangeFrontEnd(PoseFrontEnd):
             return  # It was sent again.
         self._newest[link] = reading
         if isinstance(measurement, Range) and measurement.biased:
+            self._has_radio = True
             if self._ranges.antenna is None:
                 self._antenna = measurement.near
             measurement = replace(measurement, near=self._antenna)
@@ -122,6 +123,8 @@ class RangeFrontEnd(PoseFrontEnd):
             return view
         has_jumped, self._jumps = self._jumps != self._locator.jumps, self._locator.jumps
         restart = prior.value if has_jumped and not (place.open and self._is_linked) else None
+        if is_due and not place.open and self._lags(estimate, prior):
+            restart = prior.value
         last = self._ranged_view
         if last.prior is not prior or last.restart is not restart or last.links is not view.links:
             self._ranged_view = View(view.links, prior, restart, place.frame)
@@ -165,6 +168,10 @@ class RangeFrontEnd(PoseFrontEnd):
         place = self._place
         return place.frame.id == ANCHORS_FRAME if place else super().anchors()
 
+    def depth(self) -> int:
+        """A settled place has been confirmed by many ranges."""
+        return 0 if self._place and self.anchors() and not self.faults() else super().depth()
+
     def remembers(self) -> bool:
         return super().remembers() and self._place is None
 
@@ -181,22 +188,20 @@ class RangeFrontEnd(PoseFrontEnd):
         report = Report.decode(self.space, key_of(peer), numbers) if is_news else None
         super().hear_motion(peer, rest)
         if report and (self._locator or self._key in report.sights["target"]):
+            self._has_radio |= bool((report.sights["kind"] < BEARING).any())
             self._heard[peer], self._names[key_of(peer)] = list(numbers), peer
             self._wake().neighbourhood.hear(key_of(peer), report, self._clock.seconds)
 
-    def range_bias(self) -> Belief | None:
-        """Return the radios' offset and scale, once ranges place the node."""
-        place = self._place
-        if place is None:
-            return None
-        given = self._ranges.offset, self._ranges.scale
-        free = np.array([number is None for number in given])
-        mean = np.where(free, place.bias.mean + np.array([0.0, 1.0]), [x or 0.0 for x in given])
-        return Belief(mean, place.bias.covariance * np.outer(free, free))
-
-    def antenna_in_map(self, estimate: Array) -> Array:
-        """Return (x, y, z) of the antenna of a device that stands still."""
-        return moved(self.space, estimate, self._antenna)
+    def range_bias(self) -> dict[str, float]:
+        """Return the radios' offset and scale with their sigmas, or nothing before ranges tell."""
+        place, found = self._place, {}
+        if place is None or place.open or not self._has_radio:
+            return {}
+        for axis, name in enumerate(("offset", "scale")):
+            given, variance = getattr(self._ranges, name), place.bias.covariance[axis, axis]
+            found[name] = float(axis + place.bias.mean[axis]) if given is None else given
+            found[f"{name}_sigma"] = math.sqrt(max(variance, 0.0)) if given is None else 0.0
+        return found
 
     @property
     def _place(self) -> Placement | None:
@@ -299,9 +304,23 @@ class RangeFrontEnd(PoseFrontEnd):
         self._consult_at = self._clock.seconds + CONSULT_PERIOD
         if place and place.frame.id != frame:  # Detections have taken the agent to a better frame.
             self._leave()
-        elif place and place.open and covariance.trace() > place.pose.covariance.trace() / 4:
-            return told  # It is only the echo of a guess.
+        elif place and not self._links_know_better(4.0 if place.open else SHARPER):
+            return told
         return [*told, Told(Difference(estimate, inverse_of(covariance)), frame)]
+
+    def _links_know_better(self, factor: float) -> bool:
+        """Return whether the agent is surer than the prior. If not, its links only echo that."""
+        if self._stated is None:
+            return True
+        ratios = np.linalg.eigvals(inverse_of(self._agent[0]) @ self._stated.covariance)
+        return bool(ratios.real.max() > factor)
+
+    def _lags(self, estimate: Array | None, prior: Difference) -> bool:
+        """Stiff links to neighbours that only follow this node hold it back for many ticks."""
+        if estimate is None or not self._is_linked:
+            return False
+        step = self.space.local(estimate, prior.value)
+        return float(step @ prior.information @ step) > 1 and not self._links_know_better(SHARPER)
 
     def _state(self, locator: Locator, detected: Difference | None) -> None:
         """Make the locator's place the agent's prior, with what it has left out of `detected`."""

@@ -1,5 +1,6 @@
 """The raw sights that a search or a survey needs: a few from each stretch of the way."""
 
+import bisect
 import math
 import statistics
 from collections import deque
@@ -15,9 +16,9 @@ from grds_ros.geometry.spaces import Array
 SPACING = 0.2
 """Metres that a link's ends move between two sights that are held. Closer ones err alike."""
 AT_REST = 0.01
-"""Sights from within so many metres are of one distance, and their median is held."""
-MEDIAN_OF = 49
-"""Ten seconds of steps: an obstacle that passes in less than half of that leaves no trace."""
+"""Sights from within so many metres are of one distance, and one value stands for them."""
+MEDIAN_OF = 75
+"""15 s of steps."""
 LATELY, CHANGED = 5, 3.0
 """A range has changed if the median of its last readings is so many sigmas from that of all."""
 PER_LINK = 60
@@ -65,7 +66,9 @@ class History:
         held = [each for pair, link in self._links.items() if wanted(*pair[:2]) for each in link]
         held.sort(key=lambda each: each.seconds)
         sights = np.array([each.sight for each in held], dtype=SIGHT)
-        sights["value"] = [statistics.median(each.values) for each in held]
+        sights["value"] = [
+            _typical(each.values, math.sqrt(each.sight["variance"])) for each in held
+        ]
         return sights, np.reshape([each.variances for each in held], (-1, 2, 2))
 
     def ends(self) -> set[Key]:
@@ -103,3 +106,12 @@ class History:
         for link in self._links.values():
             while link and link[0].seconds < seconds:
                 link.popleft()
+
+
+def _typical(values: deque[float], sigma: float) -> float:
+    """Return the median of the values near the lower quartile: an obstacle only ever adds, so one
+    that stays for up to three quarters of the time leaves no trace.
+    """
+    ordered = sorted(values)
+    limit = ordered[len(ordered) // 4] + CHANGED * sigma
+    return statistics.median(ordered[: bisect.bisect_right(ordered, limit)])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grds_ros.frontend.ranges.belief import Belief, inverse_of
+from grds_ros.frontend.ranges.belief import EXACT, Belief, inverse_of, point_of, unturned
 from grds_ros.frontend.ranges.history import History
 from grds_ros.frontend.ranges.neighbourhood import Neighbourhood
 from grds_ros.frontend.ranges.report import NOT_SURVEYED, Device, Layout, Placement, Report
@@ -17,7 +17,6 @@ from grds_ros.frontend.ranges.tracker import Tracker
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.graph.frames import ANCHORS_FRAME, Frame
 from grds_ros.measurements.difference import Difference
-from grds_ros.measurements.point import point_jacobian
 
 PERIOD, SLOW_PERIOD, HURRY = 1.0, 3.0, 20.0
 """Seconds between two searches or surveys: the second once HURRY seconds have brought no change."""
@@ -28,6 +27,13 @@ FOUNDING_DRIVE = 0.5
 SUSPECT, LOST, LOST_FOR = 0.25, 0.6, 4.0
 """The shares of refused readings at which a node searches for a better place, and at which it
 doubts its own; and the seconds after which that doubt makes it unhealthy."""
+LISTEN = 5.0
+"""Seconds of readings that a place needs. A link may be blocked for all of a shorter time."""
+KNOWN_POINT = 0.5
+"""The largest standard error, in metres, of a neighbour that a survey builds on."""
+CAUTION = 6.0
+"""On the covariance of a search. Some three sights on end share their multipath, and its error goes
+with that of the bias, which the filter is not told."""
 LEAD_IN = 3.0
 """Seconds by which the cause of such refusals may precede them."""
 TOLD_TURN, TOLD_SHIFT = 0.6, 3.0
@@ -38,6 +44,7 @@ CONTRADICTED = (
     "most of its ranges contradict its pose: check their unit, the landmarks' places, the ids of"
     " the topics, initial_pose and range_sigma"
 )
+LISTENING = "it has only just begun to range"
 MOVES = "its ranges change, but it has no odometry_topic: a radio without one must stand still"
 
 
@@ -150,21 +157,28 @@ class Locator:
             place = place._replace(frame=before.frame)
         self.jumps += bool(tracked or before is None or before.open or place.open)
         self.placement, self._suspect_since, self._lost_since = place, math.inf, math.inf
-        self.tracker = Tracker(self._space, self._own, place, self._robust) if tracked else None
+        start = self._space, self._own, self._devices[self._own], place, self._robust
+        self.tracker = Tracker(*start) if tracked else None
 
     def _start_from(self, told: Told, fixed: bool) -> None:
-        axes, frame = self._space.axes, Frame(told.frame)
+        space, axes, frame = self._space, self._space.axes, Frame(told.frame)
         if self._is_settled_in(frame):
             return
-        covariance = inverse_of(told.factor.information)
-        slope = point_jacobian(self._devices[self._own].base[:axes])
-        if np.linalg.eigvalsh(slope @ covariance @ slope.T)[-1] > TOLD_SHIFT**2:
+        pose, device = (
+            Belief(told.factor.value, inverse_of(told.factor.information)),
+            self._devices[self._own],
+        )
+        if (
+            np.linalg.eigvalsh(point_of(space, pose, device.base[:axes]).covariance)[-1]
+            > TOLD_SHIFT**2
+        ):
             return
-        if np.linalg.eigvalsh(covariance[axes:, axes:])[-1] > TOLD_TURN**2:
+        if np.linalg.eigvalsh(pose.covariance[axes:, axes:])[-1] > TOLD_TURN**2:
             if self.is_oriented:
                 return
-            covariance[axes:], covariance[:, axes:] = 0.0, 0.0
-        pose = Belief(told.factor.value, covariance)
+            pose = unturned(
+                space, point_of(space, pose, device.antenna[:axes]), device.antenna[:axes]
+            )
         self._set(Placement(pose, self.neighbourhood.bias(), frame), tracked=not fixed)
 
     def _track(
@@ -177,12 +191,12 @@ class Locator:
     ) -> None:
         seconds, reports = self._seconds, self.neighbourhood.reports
         placed = {key: each.pose for key, each in self._in_frame(place.frame).items()}
-        tracker.follow(self._devices, placed, fresh, seconds)
+        tracker.follow(self._devices, placed, fresh, self.neighbourhood.searching(seconds), seconds)
         tracker.update(sights, seconds)
         for factor, frame in told:
             if frame == place.frame.id:
                 tracker.filter.adopt(self._own, factor)
-        pose = tracker.filter.belief(self._own)
+        pose = tracker.belief()
         self.placement = place._replace(pose=pose, bias=tracker.filter.bias())
         # A neighbour that doubts its own place is no witness, unless there is no other.
         links = tracker.unsound(seconds)
@@ -215,7 +229,9 @@ class Locator:
         reports, device = self.neighbourhood.reports, self._devices[self._own]
         order = sorted(self._devices, key=lambda key: (self._devices[key].moving, key))
         waited = self._seconds - self._sighted_since
-        if waited < FOUNDING_WAIT * (1 + order.index(self._own)):
+        if waited < (not device.moving) * LISTEN + FOUNDING_WAIT * (
+            device.moving + order.index(self._own)
+        ):
             return
         if any(report.placement for report in reports.values()):
             return
@@ -223,8 +239,11 @@ class Locator:
         if not self.is_oriented:
             self._survey(frame, founds=True)
         elif not device.moving or math.dist(device.base, self._first_base) > FOUNDING_DRIVE:
-            pose = Belief(self._space.identity(), np.zeros((self._space.dim,) * 2))
+            pose = Belief(self._space.identity(), EXACT * np.eye(self._space.dim))
             self._set(Placement(pose, self.neighbourhood.bias(), frame), tracked=True)
+
+    def _too_early(self) -> str:
+        return LISTENING if self._seconds - self._sighted_since < LISTEN else ""
 
     def _search(self, frame: Frame, told: list[Told]) -> None:
         reports, own, in_map = self.neighbourhood.reports, self._own, frame.id == ANCHORS_FRAME
@@ -239,6 +258,7 @@ class Locator:
         held = self.placement.pose.mean[None] if self.placement else self._rivals[:0]
         guesses = np.vstack([self._rivals, held])
         found = search(self._space, own, self.is_oriented, history, known, guesses, self._rng)
+        found = found._replace(open=found.open or self._too_early())
         # One set of guesses can miss a rival, so a winner must win twice.
         confirmed, self._won = self._won and not found.open, not found.open
         self._rivals = found.rivals
@@ -246,7 +266,8 @@ class Locator:
         if confirmed:
             tracker = self.tracker if self._is_settled_in(frame) else None
             if tracker is None or tracker.is_elsewhere(own, found.pose):
-                self._set(place, tracked=True)
+                wider = Belief(found.pose.mean, CAUTION * found.pose.covariance)
+                self._set(place._replace(pose=wider), tracked=True)
             self._won = False
         elif not found.open:
             self._due = self._seconds
@@ -268,19 +289,23 @@ class Locator:
         found = survey(axes, own, ranges, known, last, self._rng) if known or is_founder else None
         if found is None or (found.open and founds):
             return False
-        pose, covariance = space.identity(), np.zeros((space.dim, space.dim))
-        pose[:axes] = found.own.mean - self._devices[own].antenna[:axes]
-        covariance[:axes, :axes] = found.own.covariance
+        pose = unturned(space, found.own, self._devices[own].antenna[:axes])
         cause = MOVES if self.history.is_changing(own, self._are_still) else found.open
-        has_robots = not self._are_still(*self.history.linked_to(own))
-        if cause and (
-            has_robots or (before is None and self.placement and not self.placement.open)
+        cause = cause or self._too_early()
+        if cause and not (
+            before and before.depth != NOT_SURVEYED and (is_founder or not before.open)
         ):
-            if before and before.depth != NOT_SURVEYED and not before.open:
-                self.placement = before._replace(open=cause)
-            return False
-        place = Placement(Belief(pose, covariance), found.bias, frame, cause, depth, found.layout)
-        self._set(place, tracked=False)
+            # A robot that passes may settle it, and a worse frame is better than none.
+            has_robots = not self._are_still(*self.history.linked_to(own))
+            if has_robots or (before is None and self.placement and not self.placement.open):
+                return False
+        place = Placement(pose, found.bias, frame, cause, depth, found.layout)
+        linked = self.history.linked_to(own) & self._in_frame(frame).keys()
+        if not cause and frame.id == ANCHORS_FRAME and not self._are_still(*linked):
+            # Robots range to it from ever new places, and show the bias: a filter can use that.
+            self._set(Placement(pose, self.neighbourhood.bias(), frame), tracked=True)
+        else:
+            self._set(place, tracked=False)
         return True
 
     def _known_points(
@@ -294,10 +319,8 @@ class Locator:
         known: dict[Key, Belief] = dict(others[min(parents)[1]].layout) if parents else {}
         for key, place in others.items():
             if place.depth == NOT_SURVEYED:
-                antenna = self._devices[key].antenna[:axes]
-                slope = space.rotation(place.pose.mean) @ point_jacobian(antenna)
-                point = space.transform(place.pose.mean, antenna)
-                known[key] = Belief(point, slope @ place.pose.covariance @ slope.T)
+                point = point_of(space, place.pose, self._devices[key].antenna[:axes])
+                known |= {key: point} if point.covariance.trace() < KNOWN_POINT**2 else {}
         if frame.id == ANCHORS_FRAME:
             known |= _landmarks(ranges, axes)
         return known, min(parents)[0] + 1 if parents else 0

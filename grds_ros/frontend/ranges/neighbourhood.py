@@ -12,6 +12,10 @@ SAME_EXCHANGE = 1.0
 GONE = 300.0
 """Seconds without a sight after which a neighbour is forgotten. Robots that part and meet again
 stay correlated meanwhile, so it is long."""
+LATELY = 10.0
+"""Seconds for which a neighbour's place is little more than what its search found."""
+TOLD_WITHIN = 2.0
+"""Seconds within which a neighbour has a place if it was told it. A search takes longer."""
 MAX_WAITING = 3
 """Reports of one neighbour that wait for a step. Only the newest sight of each link is used."""
 
@@ -23,6 +27,8 @@ class Neighbourhood:
         self.reports: dict[Key, Report] = {}
         self.sighted_at: dict[Key, float] = {}
         """When each neighbour was last at one end of a link of this node."""
+        self._open: dict[Key, tuple[float, float]] = {}
+        """Since when and until when each neighbour has had no settled place."""
         self._waiting: dict[Key, list[np.ndarray]] = {}
         self._reporters: dict[Pair, tuple[Key, float]] = {}
 
@@ -30,17 +36,24 @@ class Neighbourhood:
         """Take a neighbour's report."""
         if key in self.reports or len(self.reports) < MAX_NEIGHBOURS:
             self.reports[key] = report
+            if report.placement is None or report.placement.open:
+                self._open[key] = self._open.get(key, (seconds,))[0], seconds
             self.sighted_at.setdefault(key, seconds)
             self._waiting[key] = [*self._waiting.get(key, ()), report.sights][-MAX_WAITING:]
 
     def forget(self, key: Key) -> None:
         """Drop all that is known of a neighbour."""
-        for held in self.reports, self.sighted_at, self._waiting:
+        for held in self.reports, self.sighted_at, self._open, self._waiting:
             held.pop(key, None)
 
     def gone(self, seconds: float) -> list[Key]:
         """Return the neighbours that have long been out of sight."""
         return [key for key, at in self.sighted_at.items() if seconds - at > GONE]
+
+    def searching(self, seconds: float) -> list[Key]:
+        """Return the neighbours that lately had to look for their place."""
+        spells = self._open.items()
+        return [key for key, (a, b) in spells if b - a > TOLD_WITHIN and seconds - b < LATELY]
 
     def devices(self) -> dict[Key, Device]:
         """Return what each neighbour is."""

@@ -29,9 +29,14 @@ DRIFT_FACTOR = 0.3
 CLEAR, CLEAR_AT_MOST = 8.0, 20.0
 """The lead in cost that rules a rival out. Gaussian noise gives the wrong one a lead of 8 twice in
 1,000 at the worst. Sights along a path err alike, so every fifth adds 1 to what is asked."""
-MAX_TURN, MAX_SHIFT = 0.2, 0.15
+MAX_TURN, MAX_SHIFT = 0.12, 0.07
 """The largest standard errors that a Kalman filter is started from: in radians, and as a share of
-the distance to what is sighted. Its linearisation then errs by about 1 % of that distance."""
+the distance to what is sighted. Its linearisation then errs by under 1 % of that distance."""
+BIAS_SHIFT = 0.35
+"""Metres that are allowed at any distance: an unknown offset alone leaves about that much."""
+MAX_DOUBT = 0.2
+"""The metres of a neighbour's standard error that count as noise. What it states beyond that is
+mostly an error of the whole fleet, which no range shows."""
 UNKNOWN_HEADING = math.pi**2 / 3
 """The variance of an angle that may be any."""
 LEAST_SOUND = 0.6
@@ -210,12 +215,12 @@ class _Path(Model):
         return Belief(pose, covariance), self._open(plausible, local, apart[is_rival])
 
     def _open(self, plausible: Minima, local: Array, rivals: Array) -> str:
-        axes = self._space.axes
+        axes, limit = self._space.axes, max(MAX_SHIFT * self._reach, BIAS_SHIFT)
         if plausible.sound[0].mean() < LEAST_SOUND:
             return MISFIT
-        if np.linalg.eigvalsh(local[:axes, :axes])[-1] > (MAX_SHIFT * self._reach) ** 2:
+        if np.linalg.eigvalsh(local[:axes, :axes])[-1] > limit**2:
             return POSITION
-        if (np.linalg.norm(rivals[:, :axes], axis=1) > MAX_SHIFT * self._reach).any():
+        if (np.linalg.norm(rivals[:, :axes], axis=1) > limit).any():
             return MIRROR
         if self._oriented and np.linalg.eigvalsh(local[axes:, axes:])[-1] > MAX_TURN**2:
             return HEADING
@@ -235,7 +240,7 @@ class _Path(Model):
             for name in "ahead", "across":
                 axis = self._sights[name]
                 axis[rows[looks]] = placed(turns[looks], np.zeros(1), axis[rows[looks]])
-        return doubts
+        return np.minimum(doubts, MAX_DOUBT**2)
 
     def _inherited(self, pose: Array) -> Array:
         """Return the neighbours' mean covariance, as that of a motion which carries this node."""

@@ -13,7 +13,7 @@ import numpy as np
 from grds_ros.frontend.ranges.belief import BIAS, UNKNOWN_BIAS, Belief
 from grds_ros.frontend.ranges.minima import Linearized, Minima, Model, distinct, whitener
 from grds_ros.frontend.ranges.report import Layout
-from grds_ros.frontend.ranges.search import CLEAR, LEAST_SOUND, MAX_SHIFT, MIRROR, MISFIT, POSITION
+from grds_ros.frontend.ranges.search import CLEAR, LEAST_SOUND, MIRROR, MISFIT, POSITION
 from grds_ros.frontend.ranges.sights import Key, predict
 from grds_ros.geometry.spaces import Array
 from grds_ros.measurements.point import point_jacobian
@@ -22,6 +22,8 @@ MAX_RADIOS = 20
 """In one network, besides the known points. Those with the most links are kept."""
 SHAKEN = 6
 """Guesses that are moved at random, by a third of the network's size."""
+VAGUE = 0.15
+"""A radio whose standard error is a larger share of the links' length is not settled."""
 LEAST_VARIANCE = 1e-8
 """Of a known point: 0.1 mm keeps the normal equations well within a double's precision."""
 
@@ -150,7 +152,7 @@ class _Network(Model):
         minima = self._agreed(minima) if self.is_tied else self._in_frame(minima, own, last)
         minima = distinct(minima, minima.states[:, :-BIAS], 0.02 * self._reach, len(minima.costs))
         points, covariance = self._points(minima.states), self._covariance(minima)
-        apart, weights, limit = points - points[0], minima.weights(), MAX_SHIFT * self._reach
+        apart, weights, limit = points - points[0], minima.weights(), VAGUE * self._reach
         beliefs, causes = {}, {}
         for index, key in enumerate(self._keys):
             rows = slice(axes * index, axes * (index + 1))
