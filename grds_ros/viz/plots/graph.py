@@ -8,7 +8,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from matplotlib import colormaps, patheffects
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -114,7 +114,7 @@ def draw_network(axes: Axes, network: Network) -> None:
             textcoords="offset points",
             fontsize=8,
             parse_math=False,
-            path_effects=[patheffects.withStroke(linewidth=2.5, foreground="white")],
+            bbox={"color": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3},  # Over the links.
         )
     count = f"{total:,}" if len(shown) == total else f"{len(shown)} of {total:,}"
     axes.set_title(f"{count} nodes" + (", anchors in red" if anchors.any() else ""))
