@@ -104,7 +104,7 @@ class Standing:
         self._unconfirmed &= backing < 2 and seconds - last < AFTER_JUMP
         if last - before < REPEATED and seconds - last < REPEATED:
             return [JUMPED_AGAIN]
-        return [JUMPED] * self._unconfirmed
+        return [JUMPED] if self._unconfirmed else []
 
     def _hold(self, faults: list[str], warnings: list[str], seconds: float) -> None:
         self._since = min(self._since, seconds) if faults or warnings else math.inf
