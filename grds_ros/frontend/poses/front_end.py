@@ -346,8 +346,11 @@ class PoseFrontEnd(FrontEnd):
 
     def _check(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
         """Check whether this node is lost."""
+        of_map = self._of_map()
+        if self._map.consensus:  # Several landmarks keep their votes, to outvote its followers.
+            of_map = {**(of_map if len(of_map) > 1 else {}), MAP: _newest(self._map)}
         evidence = Evidence(
-            {MAP: _newest(self._map)} if self._map.consensus else self._of_map(),
+            of_map,
             {peer: _newest(window) for peer, window in self._links.items()},
             neighbours,
             self._matcher.unsure(),

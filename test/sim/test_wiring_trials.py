@@ -1,0 +1,18 @@
+"""The first fleets of `python -m benchmarks wiring`: one with each mistake, and some sound ones."""
+
+import pytest
+
+from grds_ros.sim.wiring_trials import MISTAKES, Wiring, miswired
+
+
+@pytest.mark.parametrize("seed", range(len(MISTAKES)), ids=MISTAKES)
+def test_a_mistake_is_noticed_and_nobody_ends_confidently_wrong(seed):
+    endings = miswired(seed).run().values()
+    assert any(each.verdict.complaints for each in endings)
+    assert not any(each.is_confidently_wrong for each in endings)
+
+
+@pytest.mark.parametrize("seed", [*range(5), 63])  # The last starts from an outlier.
+def test_a_sound_fleet_ends_healthy_and_right(seed):
+    for ending in Wiring(seed).run().values():
+        assert ending.verdict.healthy and not ending.is_confidently_wrong
