@@ -66,7 +66,7 @@ class PoseFrontEnd(FrontEnd):
         self._links: dict[str, Window] = {}
         self._recovery = Recovery(space, settings)
         self._audit, self._standing = Audit(space), Standing()
-        self._review_at = 0.0
+        self._review_at, self._outvoted_at = 0.0, math.inf
         self._view = View()
         self._marginal_prior = MarginalPrior(self._map)
         self._restart: Array | None = None
@@ -362,11 +362,28 @@ class PoseFrontEnd(FrontEnd):
             self._standing.is_new(self._matcher.seconds) and not self._has_start(),
         )
         restart = self._recovery.check(estimate, evidence, self._matcher.seconds)
+        restart = self._by_landmarks(len(of_map) > 1) if restart is None else restart
         if restart is not None:
             self._hold(restart)
             if self.settings.moving:
                 self._standing.jumped(self._matcher.seconds)
             self._start_anew(since=self._matcher.seconds - self.settings.lost_after)
+
+    def _by_landmarks(self, several: bool) -> Array | None:
+        """Return the pose that several landmarks have agreed on for `lost_after`, if it is another.
+
+        Rejecting them all makes the covariance so large that no vote finds the estimate at fault,
+        while the robots that have followed this one hold it where it is.
+        """
+        consensus, seconds = self._map.consensus, self._matcher.seconds
+        if consensus is None or not several:
+            self._outvoted_at = math.inf
+            return None
+        self._outvoted_at = min(self._outvoted_at, seconds)
+        if seconds - self._outvoted_at < self.settings.lost_after:
+            return None
+        self._outvoted_at = math.inf
+        return consensus.value
 
     def _has_start(self) -> bool:
         return any(reading.label == INITIAL_POSE for reading in self._map.readings)
