@@ -9,6 +9,7 @@ BENCHMARKS: dict[str, str] = {
     "rounds": "rounds of every scheme, and of the usual rivals",
     "optimal": "the exact best gains, against cvxpy",
     "poses": "simulated cameras and robots: outliers, and honest covariances",
+    "wiring": "how often the verdict is right, on 400 random fleets",
     "replay": "accuracy and CPU time on a real recording of five robots",
     "ranges": "UWB recordings, and the cost of a node as the rate of its radio grows",
     "scale": "time and memory up to 200,000 nodes, beside scipy",

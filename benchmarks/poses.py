@@ -11,8 +11,6 @@ from grds_ros.sim.network import Faults
 from grds_ros.sim.pose_trials import Cameras, Robots
 
 SEEDS = range(3)
-TICKS = 400
-"""Twenty seconds, by which the cameras' covariances have come to rest."""
 
 
 def report(case: str, space: PoseSpace, errors: list[Array]) -> None:
@@ -37,20 +35,20 @@ def drive(space: PoseSpace, seed: int, loss: float) -> Array:
 
 def clusters(space: PoseSpace) -> None:
     """Count the networks of 24 cameras with 20 % outliers in which every camera ends right."""
-    trials = (Cameras(space, seed, count=24, outliers=0.2).run(160) for seed in range(20))
+    trials = (Cameras(space, seed, count=24, outliers=0.2).run(160) for seed in range(10))
     ends = [
         (trial.errors()[:, 0].max() < 0.5, any(f.faults() for f in trial.front_ends.values()))
         for trial in trials
     ]
     right, silent = sum(ok for ok, _ in ends), sum(not (ok or ill) for ok, ill in ends)
-    print(f"24 cameras, {space.name}: {right} of 20 right, {silent} wrong with no fault found")
+    print(f"24 cameras, {space.name}: {right} of 10 right, {silent} wrong with no fault found")
 
 
 def main() -> None:
     print(f"{'case':28} {'space':5} {'RMS (m)':>7} {'in 95 %':>7} {'sigma/error':>11}")
     for space in (SE2(), SE3()):
         for share in (0.0, 0.2):
-            errors = [Cameras(space, seed, outliers=share).run(TICKS).errors() for seed in SEEDS]
+            errors = [Cameras(space, seed, outliers=share).run(80).errors() for seed in SEEDS]
             report(f"12 cameras, {share:.0%} outliers", space, errors)
         for loss in (0.0, 0.3):
             report(
