@@ -20,8 +20,6 @@ from grds_ros.measurements.difference import Difference
 
 SINGLE = 32
 """The depth that a step by one reading adds. It is more than most fleets are wide."""
-EXACT = 0.05
-"""A squared distance for each axis that counts as an exact fit. Noise leaves about 0.4."""
 
 
 class Witness(NamedTuple):
@@ -56,19 +54,10 @@ def depth_by(depths: Iterable[int]) -> int:
     return min(least + SINGLE, second + 1, NO_DEPTH)
 
 
-def hangs(space: PoseSpace, x: Array, witnesses: Sequence[Witness]) -> bool:
-    """Return whether no reading leads to an anchor, or only one that nothing else checks.
-
-    Least squares fits such a reading exactly, whatever it says: its redundancy is zero.
-    """
-    agreeing = sorted((each for each in witnesses if each.agrees), key=lambda each: each.depth)
-    depth = depth_by(each.depth for each in agreeing)
-    if depth == NO_DEPTH:
-        return bool(witnesses)
-    value, information = agreeing[0].factor
-    if depth != agreeing[0].depth + SINGLE or not information.size:
-        return False
-    return bool(squared_distances(space, value[None], information[None], x) < EXACT * space.dim)
+def hangs(witnesses: Sequence[Witness]) -> bool:
+    """Return whether no reading leads towards an anchor, or only one that no other confirms."""
+    depths = [each.depth for each in witnesses if each.agrees]
+    return bool(witnesses) and depth_by(depths) in (NO_DEPTH, min(depths, default=0) + SINGLE)
 
 
 def challenge(space: PoseSpace, x: Array, witnesses: Sequence[Witness]) -> Challenge:

@@ -32,6 +32,9 @@ ANCHOR = "soft anchor"
 MAP = "all landmarks"
 CHECK_TICKS = 5
 """Ticks between two checks of whether the node is lost."""
+SURER = 4.0
+"""A neighbour whose sigma is so many times smaller is believed over the estimate. A sound link
+to it would leave about a factor of two."""
 REVIEW_PERIOD = 0.45
 """Seconds between two audits: one for each status, whatever the rate."""
 LAG = 0.5
@@ -362,28 +365,32 @@ class PoseFrontEnd(FrontEnd):
             self._standing.is_new(self._matcher.seconds) and not self._has_start(),
         )
         restart = self._recovery.check(estimate, evidence, self._matcher.seconds)
-        restart = self._by_landmarks(len(of_map) > 1) if restart is None else restart
+        restart = self._by_consensus(neighbours) if restart is None else restart
         if restart is not None:
             self._hold(restart)
             if self.settings.moving:
                 self._standing.jumped(self._matcher.seconds)
             self._start_anew(since=self._matcher.seconds - self.settings.lost_after)
 
-    def _by_landmarks(self, several: bool) -> Array | None:
-        """Return the pose that several landmarks have agreed on for `lost_after`, if it is another.
+    def _by_consensus(self, neighbours: Mapping[str, Neighbour]) -> Array | None:
+        """Return another pose that a whole window has agreed on for `lost_after`, if it is trusted.
 
-        Rejecting them all makes the covariance so large that no vote finds the estimate at fault,
-        while the robots that have followed this one hold it where it is.
+        Rejecting all that is certain makes the covariance so large that no vote finds the estimate
+        at fault, while the robots that have followed this one hold it where it is.
         """
-        consensus, seconds = self._map.consensus, self._matcher.seconds
-        if consensus is None or not several:
-            self._outvoted_at = math.inf
-            return None
-        self._outvoted_at = min(self._outvoted_at, seconds)
+        space, seconds, ours = self.space, self._matcher.seconds, self._marginal_prior.covariance
+        poses = [self._map.consensus.value] if self._map.consensus else []
+        poses = poses if len(self._of_map()) > 1 else []
+        for peer, window in self._links.items():
+            if window.consensus and peer in neighbours and ours is not None:
+                there, theirs, *_ = neighbours[peer]
+                if np.linalg.det(ours) > np.linalg.det(SURER**2 * theirs) > 0:
+                    poses.append(space.compose(there, space.inverse(window.consensus.value)))
+        self._outvoted_at = min(self._outvoted_at, seconds) if poses else math.inf
         if seconds - self._outvoted_at < self.settings.lost_after:
             return None
         self._outvoted_at = math.inf
-        return consensus.value
+        return poses[0]
 
     def _has_start(self) -> bool:
         return any(reading.label == INITIAL_POSE for reading in self._map.readings)

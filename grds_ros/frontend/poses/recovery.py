@@ -123,8 +123,6 @@ class Recovery:
         settings = self._settings
         heard = self._incoming(evidence, seconds)
         calm = settings.robust and not evidence.rejects
-        if not settings.moving and self.depth >= SINGLE:  # `hangs` needs its own factors.
-            calm = calm and not any(each.has_outliers for each in evidence.neighbours.values())
         calm = calm and all(self._square(each.factor, x) < CALM for each in heard)
         heard += [] if calm else self._own(x, evidence)
         witnesses = self._witnesses(x, heard, evidence, calm)
@@ -200,7 +198,7 @@ class Recovery:
             self.depth = 0
         rival = challenge(self._space, x, witnesses)
         self.contested = rival.contested
-        self.hangs = self.depth >= SINGLE and hangs(self._space, x, witnesses)
+        self.hangs = self.depth >= SINGLE and hangs(witnesses)
         self._adrift = self._adrift + 1 if self.depth == NO_DEPTH else 0
         if self._adrift > ADRIFT and rival.depth == NO_DEPTH and witnesses:
             nearest = min(witnesses, key=lambda each: each.depth)  # One is better than none.
