@@ -86,7 +86,7 @@ def test_no_kind_is_left_out():
         for name, kind in vars(
             importlib.import_module(f"{measurements.__name__}.{module.name}")
         ).items()
-        if isinstance(kind, type) and issubclass(kind, Measurement) and name[0] != "_"
+        if isinstance(kind, type) and Measurement in kind.__mro__ and name[0] != "_"
     }
     assert kinds == {Measurement, Difference, Prior, Sightline, *SPATIAL}
 
