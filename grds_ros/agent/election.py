@@ -33,15 +33,16 @@ class Election:
     what `tick` returns, and runs a supervisor while `acting`.
 
     Only a node that has work for a supervisor listens, and of neighbours only the one with the
-    lowest boot number. So a tuned fleet spends nothing on this.
+    lowest boot number. So a tuned fleet spends nothing on this. No claim is made in the first
+    `start` seconds, and one lasts for `claim`.
     """
 
-    def __init__(self, agent: Agent) -> None:
+    def __init__(self, agent: Agent, claim: float = CLAIM, start: float = 0.0) -> None:
         self.listening = self.acting = False
         self._agent = agent
         self._boot = STAND_INS + agent.boot
         self._clock = SteadyClock(longest_step=LISTEN)
-        self._claim_at = 0.0
+        self._claim, self._claim_at = claim, start
 
     def hear(self, report: FleetStatus) -> None:
         """Take the status of a supervisor, or the claim of another node."""
@@ -62,10 +63,10 @@ class Election:
         seconds, was_listening = self._clock.seconds, self.listening
         self.listening = self.acting or self._has_work()
         if self.listening and not was_listening:
-            self._claim_at = seconds + LISTEN
+            self._claim_at = max(self._claim_at, seconds + LISTEN)
         if self.acting or not self.listening or seconds < self._claim_at:
             return None
-        self.acting = seconds >= self._claim_at + CLAIM
+        self.acting = seconds >= self._claim_at + self._claim
         return FleetStatus(self._boot, False, 0, 0, "", 1.0, 0, False, False, math.inf, "")
 
     def _has_work(self) -> bool:

@@ -136,8 +136,9 @@ SUPERVISOR = table(
               "The fleet has converged when no node can be further than this from the"
               " least-squares answer.", within(0, 1e15), live=True),
     Parameter("settle", number, 1.0,
-              "Seconds for which links and weights must hold before tuning. It doubles while"
-              " they keep changing.", within(0, 1e6), live=True),
+              "Seconds for which links and weights must hold before tuning. A calm fleet waits"
+              " a quarter of it, and each epoch doubles the wait for a while.",
+              within(0, 1e6), live=True),
     Parameter("cold", flag, False, "Start free nodes from zero in each epoch.", live=True),
     Parameter("rounds", whole, -1,
               "Stop each epoch after so many rounds, or never if -1.",

@@ -14,6 +14,12 @@ from grds_ros.config.node_spec import NodeSpec
 from grds_ros.ros.transient import retire, transient_publisher, transient_subscription
 from grds_ros.ros.wire import best_effort, from_ros, to_ros
 
+CLAIM_OVER_DDS = 1.0
+"""Seconds. Claimants have new topics, which must first find each other."""
+
+SUPERVISOR_START = 10.0
+"""Seconds. A supervisor that is started with this node takes longer to load its libraries."""
+
 
 class StandIn:
     """The supervisor is a child process: its libraries and its seconds of tuning then never hold
@@ -23,7 +29,7 @@ class StandIn:
     def __init__(self, node: Node, agent: Agent, fleet: str) -> None:
         self._node = node
         self._fleet = fleet
-        self._election = Election(agent)
+        self._election = Election(agent, CLAIM_OVER_DDS, SUPERVISOR_START)
         self._name = stand_in_name(agent)
         self._subscription: Any = None
         self._claims: Any = None
