@@ -43,7 +43,7 @@ class PeerTopics:
         node.create_subscription(
             String,
             peer_topic(fleet, self._id, "hello"),
-            lambda hello: agent.hello(hello.data),
+            self._greet,
             best_effort(agent.settings.max_neighbours),
         )
 
@@ -101,6 +101,9 @@ class PeerTopics:
         if any(i.topic_type != PACKET for i in self._node.get_publishers_info_by_topic(topic)):
             refusal = Refused("other release", "it runs another release of grds_ros")
             self._agent.drop(refusal, repr(peer[:40]))
+
+    def _greet(self, hello: String) -> None:
+        self._agent.hello(hello.data)
 
     def _hear(self, peer: str, serialized: bytes) -> None:
         self._agent.receive_packet(peer, packet_data(serialized))

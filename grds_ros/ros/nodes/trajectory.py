@@ -47,10 +47,7 @@ class TrajectoryNode(Node):
             Packet, self._topic(values["id"], "broadcast"), _BROADCAST_QUEUE
         )
         self.create_subscription(
-            String,
-            self._topic(values["id"], "hello"),
-            lambda hello: self.estimator.agent.hello(hello.data),
-            best_effort(MAX_NEIGHBOURS),
+            String, self._topic(values["id"], "hello"), self._greet, best_effort(MAX_NEIGHBOURS)
         )
         for parameter, (package, adapter) in _INPUTS.items():
             for topic in filter(None, values[parameter]):
@@ -93,12 +90,14 @@ class TrajectoryNode(Node):
             String, self._topic(peer, "hello"), best_effort(1)
         )
         self.create_subscription(
-            Packet,
-            self._topic(peer, "broadcast"),
-            lambda packet: self.estimator.agent.receive(packet_data(packet)),
-            _BROADCAST_QUEUE,
-            raw=True,
+            Packet, self._topic(peer, "broadcast"), self._hear, _BROADCAST_QUEUE, raw=True
         )
+
+    def _greet(self, hello: String) -> None:
+        self.estimator.agent.hello(hello.data)
+
+    def _hear(self, serialized: Any) -> None:
+        self.estimator.agent.receive(packet_data(serialized))
 
 
 def create(**node_options: Any) -> Node:

@@ -46,7 +46,9 @@ class BagPlayer(Node):
         self.statuses: dict[str, NodeStatus] = {}
         self.clock = self.create_publisher(Clock, "/clock", 10)
         latched = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self.inputs = {t[:2]: self.create_publisher(_class_of(t), t.name, latched) for t in topics}
+        self.inputs: dict[tuple[str, str], Any] = {
+            t[:2]: self.create_publisher(_class_of(t), t.name, latched) for t in topics
+        }
         for name, member in fleet.members.items():
             topic = resolve(member.namespace, "estimate")
             self.create_subscription(Estimate, topic, partial(self._keep, name), 10)
