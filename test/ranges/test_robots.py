@@ -20,6 +20,7 @@ from radio_fleets import (
 )
 from synthetic_bags import header, new, pose_stamped, recorded
 
+from grds_ros.frontend.ranges.drift_bank import DriftBank
 from grds_ros.frontend.ranges.neighbourhood import Neighbourhood
 from grds_ros.frontend.ranges.report import Device, Report
 from grds_ros.frontend.ranges.sights import table
@@ -72,6 +73,31 @@ def test_links_that_are_blocked_a_third_of_the_time_do_not_pull(tmp_path):
     assert_sound(play(fleet, paths, 20, Radios(blocked=0.33)), 10, 0.15)
     plain = fleet_of(tmp_path, robots(2, ["r1", "r2"], paths), BEACONS, robust=False)
     assert play(plain, paths, 20, Radios(blocked=0.33)).rms(10)[0] > 0.25
+
+
+def test_a_robot_does_not_jump_to_the_place_that_its_only_blocked_link_fits(tmp_path):
+    paths = loops(2, 2, centres=[(0, 0), (6, 0)])
+    nodes = robots(2, ["r1", "r2"], paths)
+    nodes["r2"]["range_topics"] = ["r1=range/r1"]
+    nodes["r1"]["range_topics"] = [f"{name}=range/{name}" for name in BEACONS]
+
+    def block(messages):
+        for each in messages:
+            if each.topic == "/r2/range/r1" and 10 < each.time - START < 24:
+                each.message.range += 1.5
+            yield each
+
+    run = play(fleet_of(tmp_path, nodes, BEACONS, range_topics=[]), paths, 30, change=block)
+    assert run.errors.max() < 0.6 and run.healthy[-1] and not confidently_wrong(run)
+
+
+def test_little_drift_is_believed_while_it_predicts_better_but_not_after_a_slip():
+    """Between slips it gains more than a slip costs, which must not buy it back."""
+    steady, slipping = DriftBank(), DriftBank()
+    for step in range(1000):
+        steady.weigh(np.array([0.0, 0.2, 0.4]))
+        slipping.weigh(np.array([0.0, -4.0, -8.0] if 400 <= step < 410 else [0.0, 0.2, 0.4]))
+    assert steady.weights[-1] > 0.99 and slipping.weights[0] == 1
 
 
 def test_one_start_and_one_beacon_place_a_fleet_over_a_lossy_network(tmp_path):

@@ -5,8 +5,8 @@ errors' correlation is kept. So the filter is joint. Its errors are on the left,
 makes it the right-invariant filter of Barrau and Bonnabel: it learns nothing about a motion of the
 whole fleet, as an ordinary extended filter spuriously does.
 
-It is a bank of filters that differ in how much they take odometry to drift, and every array has
-that bank as its first axis. Each is weighed by how well it has predicted the readings.
+It is a bank of filters that differ in how much they take odometry to drift (see `drift_bank`), and
+every array has that bank as its first axis.
 """
 
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grds_ros.frontend.ranges.belief import BIAS, Belief, intersect, inverse_of, mixture, turn_about
+from grds_ros.frontend.ranges.drift_bank import DRIFT_FACTORS, DriftBank
 from grds_ros.frontend.ranges.errors import blocked_next, judge
 from grds_ros.frontend.ranges.sights import (
     BEARING,
@@ -32,16 +33,6 @@ from grds_ros.geometry.spaces import Array
 from grds_ros.measurements.difference import Difference
 from grds_ros.measurements.point import point_jacobian
 
-DRIFT_FACTORS = np.array([1.0, 0.3, 0.1])
-"""On the configured standard errors of odometry. The defaults suit poor wheels, and good ones are
-ten times better, which only shows in the readings."""
-DRIFT_ODDS = np.array([0.0, -3.0, -6.0])
-"""Their log odds beforehand. Too little drift makes a node overconfident, so it must be shown."""
-MEMORY = 0.9995
-"""The share of its past evidence that the bank keeps at each step: it remembers 400 s."""
-HOPELESS = 30.0
-"""A filter whose log weight is this far behind starts again from the best one's estimate. One
-with more drift is also forgiven half of that, so that it takes over soon when wheels slip."""
 LASTING = 0.5
 """The share of a reading's variance that is its link's for a while: multipath and the antennas'
 patterns depend on where both ends are, so readings from one place do not average out."""
@@ -50,11 +41,9 @@ LASTS_FOR = 1.0
 LEARNING, NOISIEST = 0.02, 10.0
 """Readings that scatter more than stated raise their variance: at this rate a step, up to this
 factor. It never falls below what was stated, since lasting errors do not show as scatter."""
-BEND = 4.0
-"""On s⁴/d², the variance of a range's second-order term. That term is ½ of it, and it is the same
-in some 8 readings on end, which would count as independent."""
 MAX_BEND = 25.0
-"""In variances of the reading. With more, a vague state would never learn enough to sharpen."""
+"""The limit on the variance of a range's second-order term, in variances of the reading. With more,
+a vague state would never learn enough to sharpen."""
 MAX_LINKS = 96
 """Links whose lasting errors are held. Beyond that, the one unused for longest is dropped."""
 LEAST_WEIGHT = 1e-6
@@ -65,7 +54,8 @@ class _Link:
     ends: Array
     """Where both ends were at its last reading, each in its own odom frame."""
     used: int
-    blocked: float = 0.0
+    blocked: Array
+    """The chance that its last reading had no line of sight, as each of the bank sees it."""
 
 
 class NeighbourhoodFilter:
@@ -85,25 +75,24 @@ class NeighbourhoodFilter:
         self._errors = np.empty((count, 0))
         """Each link's lasting error, in units of its standard deviation."""
         self._covariance = np.tile(bias.covariance, (count, 1, 1))
-        self._evidence = np.zeros(count)
+        self._bank = DriftBank()
         self._noise = np.ones(count)
         self._steps = 0
 
-    @property
-    def weights(self) -> Array:
-        """Of the bank's filters. They sum to 1."""
-        odds = self._evidence + DRIFT_ODDS
-        weights = np.exp(odds - odds.max())
-        return np.asarray(weights / weights.sum())
-
-    def add(self, key: Key, belief: Belief) -> None:
-        """Take in a member, whose error is unrelated to the others'."""
+    def add(self, key: Key, belief: Belief, carries: Key | None = None) -> None:
+        """Take in a member. Its error is unrelated to the others', but for that of a member which
+        it `carries`: that one was placed from it, and its covariance includes this one.
+        """
         pose = self.space.between(self._origin, belief.mean)
         to_left = self.space.adjoint(pose)
-        self._grow(self._first_link, to_left @ belief.covariance @ to_left.T)
+        covariance = to_left @ belief.covariance @ to_left.T
+        self._grow(self._first_link, covariance)
         poses = np.broadcast_to(pose, (len(self._poses), 1, len(pose)))
         self._poses = np.concatenate([self._poses, poses], axis=1)
         self.members.append(key)
+        if carries is not None:
+            rows, carried = self._rows(key), self._rows(carries)
+            self._covariance[:, rows, carried] = self._covariance[:, carried, rows] = covariance
 
     def remove(self, key: Key) -> None:
         """Marginalise a member and its links."""
@@ -115,7 +104,7 @@ class NeighbourhoodFilter:
 
     def belief(self, key: Key) -> Belief:
         """Return a member's state: the mean and the covariance of the bank's mixture."""
-        space, rows, weights = self.space, self._rows(key), self.weights
+        space, rows, weights = self.space, self._rows(key), self._bank.weights
         poses = self._poses[:, self.members.index(key)]
         best = poses[weights.argmax()]
         to_own = space.adjoint(space.inverse(poses))
@@ -125,7 +114,7 @@ class NeighbourhoodFilter:
 
     def bias(self) -> Belief:
         """Return the offset and the scale less 1."""
-        return mixture(self.weights, self._bias, self._covariance[:, :BIAS, :BIAS])
+        return mixture(self._bank.weights, self._bias, self._covariance[:, :BIAS, :BIAS])
 
     def adopt(self, key: Key, other: Difference) -> None:
         """Take what another source says of a member's state, where it is the sharper.
@@ -155,8 +144,11 @@ class NeighbourhoodFilter:
             noise[:axes, :axes] += position * np.eye(axes)
             self._covariance[:, rows, rows] += DRIFT_FACTORS[:, None, None] ** 2 * noise
 
-    def update(self, sights: np.ndarray) -> Array:
-        """Take sights among members and landmarks, one a link at most. Return how sound each is."""
+    def update(self, sights: np.ndarray) -> tuple[Array, Array]:
+        """Take sights among members and landmarks, one a link at most.
+
+        Return the chance that each was sound, and that it had no line of sight.
+        """
         self._steps += 1
         pairs = pairs_of(sights)
         columns = self._follow_links(pairs, sights)
@@ -169,7 +161,7 @@ class NeighbourhoodFilter:
             np.arange(len(sights)),
         )
         total = spread[:, diagonal, diagonal] + white + bend
-        before = blocked_next(np.array([link.blocked for link in links]))
+        before = blocked_next(np.array([link.blocked for link in links]).T)
         judged = judge(-residuals, total, sights["variance"], sights["kind"] < BEARING, before)
         # More noise, such that the reading moves the state by its weight's share.
         spread[:, diagonal, diagonal] = total / np.maximum(
@@ -177,14 +169,16 @@ class NeighbourhoodFilter:
         )
         gain = np.linalg.solve(spread, cross).swapaxes(1, 2)
         self._correct(-(gain @ residuals[..., None])[..., 0], gain @ cross)
-        weights = self.weights
-        for link, blocked in zip(links, (weights @ judged.blocked).tolist(), strict=True):
+        weights = self._bank.weights
+        for link, blocked in zip(links, judged.blocked.T, strict=True):
             link.blocked = blocked
         surprise = judged.sound * (residuals**2 / total - 1) * white / total
         growth = np.exp(LEARNING * surprise.sum(axis=1) / np.sqrt(len(sights)))
         self._noise = np.clip(self._noise * growth, 1.0, NOISIEST)
-        self._weigh(-judged.cost.sum(axis=1) / 2)
-        return np.asarray(weights @ judged.sound)
+        if refuted := self._bank.weigh(-judged.cost.sum(axis=1) / 2):
+            for part in self._poses, self._bias, self._errors, self._covariance:
+                part[refuted:] = part[refuted - 1]
+        return weights @ judged.sound, weights @ judged.blocked
 
     @property
     def _first_link(self) -> int:
@@ -221,7 +215,8 @@ class NeighbourhoodFilter:
                 self._remove_link(pair)
             self._grow(self._covariance.shape[1], np.eye(len(new)))
             self._errors = np.pad(self._errors, ((0, 0), (0, len(new))))
-            self._links |= {pair: _Link(at, self._steps) for pair, at in new.items()}
+            clear = np.zeros(len(self._poses))
+            self._links |= {pair: _Link(at, self._steps, clear) for pair, at in new.items()}
         links = [self._links[pair] for pair in pairs]
         moved = np.linalg.norm(ends - [link.ends for link in links], axis=2).sum(axis=1)
         for link, at in zip(links, ends, strict=True):
@@ -261,7 +256,9 @@ class NeighbourhoodFilter:
         return residuals + lasting * self._errors[:, links], np.concatenate(parts, axis=2), bend
 
     def _bend(self, sources: np.ndarray, targets: np.ndarray, near: Array, far: Array) -> Array:
-        """A range of length d errs by about s²/2d if its ends are off by s across the line."""
+        """A range of length d errs by e²/2d if its ends are off by e across the line. For a
+        Gaussian e of variance s², that term has the variance s⁴/2d².
+        """
         axes, dim, count, first = self.space.axes, self.space.dim, len(far), self._first_link
         poses = np.pad(self._covariance[:, BIAS:first, BIAS:first], ((0, 0), (0, dim), (0, dim)))
         blocks = poses.reshape(count, len(self.members) + 1, dim, -1, dim).swapaxes(2, 3)
@@ -271,7 +268,7 @@ class NeighbourhoodFilter:
         )
         slopes = point_jacobian(far[..., :axes])
         squares = np.sum((slopes @ apart) * slopes, axis=(2, 3))
-        return np.asarray(BEND * squares**2 / (np.sum((far - near) ** 2, axis=2) + squares + 1e-9))
+        return np.asarray(squares**2 / 2 / (np.sum((far - near) ** 2, axis=2) + squares + 1e-9))
 
     def _correct(self, steps: Array, gained: Array) -> None:
         space, first = self.space, self._first_link
@@ -282,13 +279,3 @@ class NeighbourhoodFilter:
         self._bias += steps[:, :BIAS]
         self._errors += steps[:, first:]
         self._covariance -= (gained + gained.swapaxes(1, 2)) / 2
-
-    def _weigh(self, log_likelihoods: Array) -> None:
-        evidence = MEMORY * self._evidence + log_likelihoods
-        best = evidence.argmax()
-        evidence -= evidence[best]
-        for behind in np.flatnonzero(evidence < -HOPELESS):
-            evidence[behind] = -HOPELESS / (2 if behind < best else 1)
-            for part in self._poses, self._bias, self._errors, self._covariance:
-                part[behind] = part[best]
-        self._evidence = evidence

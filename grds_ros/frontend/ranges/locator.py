@@ -219,7 +219,8 @@ class Locator:
         if frame is None:
             self._found()
         elif self.tracker and self._is_settled_in(frame):
-            if self._suspect_since < math.inf:
+            # Some place always fits the few readings of a blocked link.
+            if self._suspect_since < math.inf and not self.tracker.may_be_blocked(self._seconds):
                 self._search(frame, told)
         elif self.is_oriented or not self._survey(frame):
             self._search(frame, told)
@@ -266,8 +267,11 @@ class Locator:
         if confirmed:
             tracker = self.tracker if self._is_settled_in(frame) else None
             if tracker is None or tracker.is_elsewhere(own, found.pose):
-                wider = Belief(found.pose.mean, CAUTION * found.pose.covariance)
-                self._set(place._replace(pose=wider), tracked=True)
+                wider = CAUTION * (found.pose.covariance - found.inherited) + found.inherited
+                self._set(place._replace(pose=Belief(found.pose.mean, wider)), tracked=True)
+                sources = {*history[0]["source"].tolist(), *history[0]["target"].tolist()} - {own}
+                if self.tracker and len(sources) == 1 and (key := sources.pop()) in poses:
+                    self.tracker.hang_on(key, self._devices[key], poses[key], self._seconds)
             self._won = False
         elif not found.open:
             self._due = self._seconds

@@ -55,6 +55,8 @@ class Found(NamedTuple):
     """The best pose, with a covariance that covers its rivals."""
 
     pose: Belief
+    inherited: Array
+    """The part of that covariance which is the neighbours' own."""
     open: str
     rivals: Array
     """(h, size) the best minima, from which the next search may start."""
@@ -96,7 +98,7 @@ def search(
     )
     minima = minima._replace(costs=minima.costs / noise, information=minima.information / noise)
     pose, still_open = path.conclude(minima.within(min(CLEAR + len(sights) // 5, CLEAR_AT_MOST)))
-    return Found(pose, still_open, path.poses_of(minima.states))
+    return Found(pose, path.inherited(pose.mean), still_open, path.poses_of(minima.states))
 
 
 class _Path(Model):
@@ -208,11 +210,19 @@ class _Path(Model):
         covariance = local + (apart.T * plausible.weights()) @ apart
         to_own = np.linalg.inv(self._to_steps(poses[0]))
         pose = self.poses_of(plausible.states[:1])[0]
-        covariance = to_own @ covariance @ to_own.T + self._inherited(pose)
+        covariance = to_own @ covariance @ to_own.T + self.inherited(pose)
         if not self._oriented:
             covariance[axes:], covariance[:, axes:] = 0.0, 0.0
         is_rival = np.einsum("hi,ij,hj->h", apart, np.linalg.inv(local), apart) > 2 * CLEAR
         return Belief(pose, covariance), self._open(plausible, local, apart[is_rival])
+
+    def inherited(self, pose: Array) -> Array:
+        """Return the neighbours' mean covariance, as that of a motion which carries this node."""
+        total = np.zeros((self._space.dim,) * 2)
+        for theirs, covariance in self._used:
+            carried = self._space.adjoint(self._space.between(pose, theirs))
+            total += carried @ covariance @ carried.T / len(self._used)
+        return total
 
     def _open(self, plausible: Minima, local: Array, rivals: Array) -> str:
         axes, limit = self._space.axes, max(MAX_SHIFT * self._reach, BIAS_SHIFT)
@@ -241,14 +251,6 @@ class _Path(Model):
                 axis = self._sights[name]
                 axis[rows[looks]] = placed(turns[looks], np.zeros(1), axis[rows[looks]])
         return np.minimum(doubts, MAX_DOUBT**2)
-
-    def _inherited(self, pose: Array) -> Array:
-        """Return the neighbours' mean covariance, as that of a motion which carries this node."""
-        total = np.zeros((self._space.dim,) * 2)
-        for theirs, covariance in self._used:
-            carried = self._space.adjoint(self._space.between(pose, theirs))
-            total += carried @ covariance @ carried.T / len(self._used)
-        return total
 
     def _to_steps(self, poses: Array) -> Array:
         """Return the matrices that take a step of map←odom, on its right, to one of a state."""

@@ -1,6 +1,8 @@
 """Follow a node that has a place: keep its filter's members current, and notice when it is lost."""
 
+import math
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -35,6 +37,23 @@ FORGETTING = 0.1
 """The weight of a link's newest reading in its share of unsound ones."""
 RECENT = 10.0
 """Seconds for which a silent link still has a say in whether the node is lost."""
+SPELL = 0.25
+"""The share of unsound readings from which a link is in a spell of them."""
+ONSET, SPELL_LENGTH, RARE = 2.0, 3.0, 9.0
+"""A link is blocked about e^−ONSET of the time, for SPELL_LENGTH seconds on average. Spells whose
+joint chance is below e^−RARE are not put down to obstacles: one link for 21 s, or two for 7 s."""
+
+
+@dataclass
+class _Refusals:
+    """Of one link's recent readings."""
+
+    since: float
+    """When it was last in no spell."""
+    heard: float
+    unsound: float = 0.0
+    blocked: float = 0.0
+    """The part of `unsound` that read long."""
 
 
 class Tracker:
@@ -48,12 +67,21 @@ class Tracker:
         self._devices: dict[Key, Device] = {}
         self._adopt_at: dict[Key, float] = {}
         self._sighted_at: dict[Key, float] = {}
-        self._unsound: dict[Key, tuple[float, float]] = {}
-        """Of this node's link to each other end: the share of its readings, and the last's time."""
+        self._refusals: dict[Key, _Refusals] = {}
+        """Of this node's links, by their other ends."""
         self._adopted: set[Key] = set()
         self._points: set[Key] = set()
         """The members that have no heading."""
         self._add(own, device, start.pose)
+
+    def hang_on(self, key: Key, device: Device, belief: Belief, seconds: float) -> None:
+        """Take in the one neighbour that the start was found from, whose error it shares.
+
+        As a newcomer, its place relative to this node would have to be learnt again, from a prior
+        that may be too vague to linearise at.
+        """
+        self._add(key, device, belief, carries=self._own)
+        self._sighted_at[key] = self._adopt_at[key] = seconds
 
     def follow(
         self,
@@ -94,17 +122,31 @@ class Tracker:
         usable = [a in held and (b in held or (b < 0 and self._in_map)) for a, b in ends]
         if not any(usable):
             return
-        shares = self.filter.update(sights[usable]).tolist()
-        for pair, sound in zip(compress(ends, usable), shares, strict=True):
+        judged = np.column_stack(self.filter.update(sights[usable])).tolist()
+        for pair, (sound, blocked) in zip(compress(ends, usable), judged, strict=True):
             if self._own in pair:
                 other = pair[pair[0] == self._own]
-                share = self._unsound.get(other, (0.0, 0.0))[0]
-                self._unsound[other] = share + FORGETTING * (1 - sound - share), seconds
-                self._sighted_at[other] = seconds
+                link = self._refusals.setdefault(other, _Refusals(seconds, seconds))
+                link.since = seconds if link.unsound < SPELL else link.since
+                link.unsound += FORGETTING * (1 - sound - link.unsound)
+                link.blocked += FORGETTING * (blocked - link.blocked)
+                link.heard = self._sighted_at[other] = seconds
 
     def unsound(self, seconds: float) -> dict[Key, float]:
         """Return, by its other end, the share of each live link's readings that were refused."""
-        return {key: share for key, (share, at) in self._unsound.items() if seconds - at < RECENT}
+        return {key: link.unsound for key, link in self._live(seconds).items()}
+
+    def may_be_blocked(self, seconds: float) -> bool:
+        """Return whether obstacles explain the refused readings as well as a wrong place does."""
+        links = self._live(seconds).values()
+        spells = [link for link in links if link.unsound >= SPELL]
+        if any(link.unsound - link.blocked > SPELL / 2 for link in spells):
+            return False  # No obstacle shortens a range.
+        rarity = sum(ONSET + (link.heard - link.since) / SPELL_LENGTH for link in spells)
+        return rarity - math.log(math.comb(len(links), len(spells))) < RARE
+
+    def _live(self, seconds: float) -> dict[Key, _Refusals]:
+        return {key: each for key, each in self._refusals.items() if seconds - each.heard < RECENT}
 
     def belief(self) -> Belief:
         """Return this node's state. One with no heading is unturned, with its antenna in place."""
@@ -120,13 +162,13 @@ class Tracker:
         step = self._space.local(ours.mean, value)
         return bool(step @ weaken(information, ours.covariance) @ step > ELSEWHERE)
 
-    def _add(self, key: Key, device: Device, belief: Belief) -> None:
+    def _add(self, key: Key, device: Device, belief: Belief, carries: Key | None = None) -> None:
         axes, covariance = self._space.axes, belief.covariance
         if not device.moving and not covariance[axes:, axes:].any():
             self._points.add(key)
             turn = turn_about(device.antenna[:axes])
             covariance = covariance + LOOSE_TURN * turn @ turn.T
-        self.filter.add(key, Belief(belief.mean, covariance))
+        self.filter.add(key, Belief(belief.mean, covariance), carries)
         self._devices[key] = device
 
     def _factor(self, key: Key, belief: Belief) -> Difference:
@@ -163,6 +205,6 @@ class Tracker:
     def _remove(self, key: Key) -> None:
         self.filter.remove(key)
         del self._devices[key], self._adopt_at[key], self._sighted_at[key]
-        self._unsound.pop(key, None)
+        self._refusals.pop(key, None)
         self._points.discard(key)
         self._adopted.discard(key)
