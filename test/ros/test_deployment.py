@@ -140,7 +140,8 @@ def test_a_deployed_fleet_converges_within_its_bandwidth_restarts_and_stops(site
 
 def is_at_rest(fleet, seen):
     """Rounds pause once no node moves."""
-    status = fleet.watcher.statuses["robot1"]
+    if not (status := fleet.watcher.statuses.get("robot1")):
+        return False
     return status.sequence - seen.setdefault((status.epoch, status.round), status.sequence) > 20
 
 
