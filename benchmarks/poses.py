@@ -48,8 +48,10 @@ def main() -> None:
     print(f"{'case':28} {'space':5} {'RMS (m)':>7} {'in 95 %':>7} {'sigma/error':>11}")
     for space in (SE2(), SE3()):
         for share in (0.0, 0.2):
-            errors = [Cameras(space, seed, outliers=share).run(80).errors() for seed in SEEDS]
-            report(f"12 cameras, {share:.0%} outliers", space, errors)
+            trials = [Cameras(space, seed, outliers=share) for seed in SEEDS]
+            for seconds, ticks in (4, 80), (20, 320):
+                errors = [trial.run(ticks).errors() for trial in trials]
+                report(f"12 cameras, {share:.0%} wrong, {seconds} s", space, errors)
         for loss in (0.0, 0.3):
             report(
                 f"3 robots, {loss:.0%} loss", space, [drive(space, seed, loss) for seed in SEEDS]

@@ -23,11 +23,9 @@ DRAWS = 16
 """K. It leaves a sigma uncertain by about a tenth, and adds 64 bytes an axis to a broadcast."""
 SHRINKAGE = 0.5
 """So few draws tell a covariance's size better than its shape, which is in part the bound's."""
-MARGIN = 1.15
-"""On the variance, for what is left of the draws' own scatter."""
 ROBOT_MARGIN = 0.85
-"""The same among robots. Their windows hold many readings, whose mean robust weight of 0.75
-understates what they tell."""
+"""On the variance among robots. Sound readings have a mean robust weight of 0.75, which understates
+what they tell. Fixed devices keep all of that as a margin for the draws' own scatter."""
 DRIFT_SHARE = 0.5
 """The share of a new factor's variance that is drift and not noise: half, in a steady Kalman
 filter of a random walk. A robot's drift is the same in all its factors, so it neither averages out
@@ -166,7 +164,7 @@ class ErrorSamples:
         if shares.mean() > ASTRAY:
             self._errors = None
             return bound
-        margin = ROBOT_MARGIN if self._moves(None) and self._peers else MARGIN
+        margin = ROBOT_MARGIN if self._moves(None) and self._peers else 1.0
         shares = margin * (shares + SHRINKAGE * (shares.mean() - shares))
         factor = root @ axes * np.sqrt(shares.clip(LEAST, 1.0))
         return np.asarray(factor @ factor.T)
