@@ -27,6 +27,7 @@ def read(tmp_path):
     "text",
     [
         "from,to,dh (m),sigma (mm)\n" + MILLIMETRES,
+        "from,to,dh（m）,sigma（㎜）\n" + MILLIMETRES,
         "from,to,dh [Metres],sigma_mm\n" + MILLIMETRES,
         "from,to,dh,sigma\n,,m,mm\n" + MILLIMETRES,
         "from,to,dh,sigma\n-,-,[m],(mm)\n" + MILLIMETRES,

@@ -3,6 +3,7 @@
 import csv
 import difflib
 import re
+import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ MAX_COLUMNS = 1000
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _UNIT = re.compile(
-    r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|[\s_/]((?:mm|cm|km|m|ft|ms|us|ns|s|deg|rad)(?:\^?2|²)?))\s*:?"
+    r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|[\s_/]((?:mm|cm|km|m|ft|ms|us|ns|s|deg|rad)(?:\^?2)?))\s*:?"
 )
 
 
@@ -81,7 +82,7 @@ def _with_units(header: Header, lines: Sequence[str], layout: Layout) -> Header:
     """Take the next line into the header if it has units where the numbers should be."""
     below = lines[header.line] if header.line < len(lines) else ""
     cells = split_line(below[: 100 * MAX_COLUMNS].lstrip("#%/"), header.separator)
-    units = [cell.strip("()[] ").casefold() for cell in cells]
+    units = [_folded(cell).strip("()[] ") for cell in cells]
     places = [place for name, place in header.places.items() if name in layout.numbers]
     given = [unit for place, unit in enumerate(units) if place in places and unit not in ("", "-")]
     if not given or not all(map(is_unit, given)):
@@ -102,8 +103,13 @@ def split_line(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _folded(title: str) -> str:
+    """East Asian keyboards type brackets and units in full width, as in `dh（m）` and `㎜`."""
+    return unicodedata.normalize("NFKC", title).casefold()
+
+
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    title = cell[:100].strip().casefold()
+    title = _folded(cell[:100]).strip()
     match = _UNIT.fullmatch(title)
     name, unit = (match[1], match[2] or match[3] or "") if match else (title, "")
     if unit in ("x", "y", "z"):
