@@ -190,6 +190,10 @@ class Agent:
         self.settings.q, self.manual = q, q != self._first_gain
         self.regime.leave(EpochEnded("q was set by hand"))
 
+    def refresh_motion(self) -> None:
+        """Read the front end's motion on the next tick, though it is not due."""
+        self._motion_due = 0.0
+
     def resume(self, estimate: Array, frame: Frame) -> None:
         """Go on from a saved estimate."""
         self.variables, self.estimate, self.frame = self.block.placed_at(estimate), estimate, frame

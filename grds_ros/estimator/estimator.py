@@ -167,6 +167,8 @@ class Estimator:
             try:
                 marker = self.intake.frames.in_base(self.values["marker_frame"])
                 self._poses.set_marker(SPACE.identity() if marker is None else marker)
+                if self._unknown_marker:  # Its first broadcast must not carry the old marker.
+                    self.agent.refresh_motion()
                 self._unknown_marker = ""
             except UnknownFrame as error:
                 self._unknown_marker = f"hidden from its neighbours: marker_frame is an {error}"
