@@ -99,7 +99,9 @@ def _summary(report: FleetStatus | None) -> str:
         return "No supervisor was heard."
     tuned = f"scheme {report.scheme}, rate {report.rate:.4f}" if report.scheme else "not tuned"
     verdict = "converged" if report.converged else "not converged"
+    if math.isfinite(report.error_bound):
+        verdict += f" (error at most {report.error_bound:.1e})"
     return printable(
         f"Supervisor: {report.nodes} nodes in {report.parts} part{'s' * (report.parts != 1)},"
-        f" {tuned}, {verdict} (error at most {report.error_bound:.1e}). {report.explanation}"
+        f" {tuned}, {verdict}. {report.explanation}"
     ).strip()
