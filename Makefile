@@ -3,6 +3,8 @@
 
 PYTHON ?= python3
 DISTRO ?= jazzy
+# Tests of real nodes mostly wait, so even two cores have room for three test files at once.
+WORKERS ?= $(if $(ARGS),0,3)
 
 # setup.py's name for each distribution's wheels.
 EXTRA_jazzy = jazzy
@@ -33,10 +35,10 @@ demo: setup
 	$(BIN)/grds demo $(ARGS)
 
 test: setup
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n $(WORKERS) --dist loadfile $(ARGS)
 
 fuzz: setup
-	GRDS_SCHEDULES=0:10000 $(BIN)/python -m pytest -q test/agent/test_fault_schedules.py
+	GRDS_SCHEDULES=0:10000 $(BIN)/python -m pytest -q -n auto test/agent/test_fault_schedules.py
 	GRDS_CHURN_SECONDS=300 $(BIN)/python -m pytest -q test/ros/test_churn.py
 
 lint: $(INSTALLED)

@@ -83,6 +83,7 @@ setup(
             "hypothesis",
             "mypy~=2.5.0",
             "pytest",
+            "pytest-xdist",
             "ruff~=0.17.8",
             "types-PyYAML",
         ],
