@@ -16,3 +16,7 @@ def test_a_mistake_is_noticed_and_nobody_ends_confidently_wrong(seed):
 def test_a_sound_fleet_ends_healthy_and_right(seed):
     for ending in Wiring(seed).run().values():
         assert ending.verdict.healthy and not ending.is_confidently_wrong
+
+
+def test_followers_do_not_hold_a_robot_at_a_pose_that_fits_one_point_of_two():
+    assert max(ending.error for ending in Wiring(131).run().values()) < 0.3

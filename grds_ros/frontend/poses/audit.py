@@ -131,6 +131,9 @@ class Audit:
         for (_, each), calibration in self._calibrations.items():
             if each == peer:
                 calibration.unlink()
+        for key, source in self._sources.items():
+            if key[1] == peer:
+                source.tally = Tally()
         kept = [(key, reading) for key, reading in self._waiting if key[1] != peer]
         self._waiting = deque(kept, self._waiting.maxlen)
 

@@ -40,6 +40,9 @@ UNWEIGHED = 1e-4
 """A neighbour's factor with this share of the others' information has had no estimate yet."""
 DOWNSTREAM_WEIGHT = 0.3
 """The vote of a neighbour that is less certain than this node, whose echo it may be."""
+ECHOES = 2
+"""All of a robot's followers together vote as so many. Else a few of them would outvote the second
+of two landmarks, and hold it in a local minimum that fits the first."""
 
 
 class Evidence(NamedTuple):
@@ -90,6 +93,11 @@ def _is_downstream(peer: str, evidence: Evidence) -> bool:
     return ours is not None and bool(np.linalg.det(theirs) > np.linalg.det(ours))
 
 
+def _with_few_echoes(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
+    share = ECHOES / max(sum(each.weight < 1 for each in hypotheses), ECHOES)
+    return [h._replace(weight=h.weight * share) if h.weight < 1 else h for h in hypotheses]
+
+
 def _is_trusted(claim: _Claim, evidence: Evidence) -> bool:
     """Another robot's factor may be one old mistake, which only looks new as that robot moves."""
     if claim.dof is None and claim.peer in evidence.robots:
@@ -137,6 +145,8 @@ class Recovery:
             patience, time = settings.lost_after, max(each.time for each in heard)
             heard = [each for each in heard if each.time >= time - patience]
         hypotheses = [self._hypothesis(x, each, evidence) for each in heard]
+        if settings.moving:
+            hypotheses = _with_few_echoes(hypotheses)
         disputing, better = judge(self._space, x, hypotheses, settings.robust)
         if better is None or not self._is_proposed_again(x, better, hypotheses):
             self._outvoted_since = math.inf if better is None else time
