@@ -79,6 +79,7 @@ class Estimator:
         self._unmatched, self._unmatched_at = 0, -math.inf
         self._unmatched_run = Lasting(UNMATCHED_FOR)
         self._unknown_marker = ""
+        self._is_untried = False
         self.persistence = self._resume()
         self._find_marker()
 
@@ -88,6 +89,8 @@ class Estimator:
 
     def tick(self, now: float) -> Output:
         """Do one update."""
+        # A first pose has not weighed its readings yet, so its sigma would be a thousandfold.
+        self._is_untried = self.agent.estimate is None and self.front_end.relinearizes
         try:
             output = self.agent.tick(now)
         except np.linalg.LinAlgError:
@@ -113,7 +116,7 @@ class Estimator:
     def estimate(self) -> tuple[Array, Array] | None:
         """Return the state and its covariance, once there is one. For a pose that is map←base."""
         agent = self.agent
-        if agent.estimate is None:
+        if agent.estimate is None or (self._is_untried and agent.settings.fixed is None):
             return None
         return self.front_end.base_pose(agent.estimate, agent.stated_covariance)
 

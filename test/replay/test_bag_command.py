@@ -245,6 +245,13 @@ def test_a_draft_needs_only_the_landmarks_places(tmp_path, messages, grds):
     assert status == 2 and "but std_msgs/msg/String" in err
 
 
+def test_no_first_estimate_swamps_the_stated_sigma(data, grds):
+    hall = data / "bags" / "hall"
+    fleet = "--fleet", hall / "fleet.yaml", "--truth", hall / "truth.csv"
+    _, report, _ = grds("replay", hall / "clean", *fleet, "--duration", "5", "--json")
+    assert max(report["rms_sigma_by_robot"].values()) < 0.2
+
+
 def test_the_halls_faults_cost_little(data, grds):
     hall = data / "bags" / "hall"
 
