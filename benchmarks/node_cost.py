@@ -22,6 +22,8 @@ from grds_ros.sim.problem_runner import ProblemRunner
 from grds_ros.supervisor.supervisor import Policy
 
 SECONDS = 15.0
+SETTLING = 35.0
+"""Seconds. Poses take that long to come to rest, since their robust weights settle first."""
 NAMES = "abcde"
 
 
@@ -34,7 +36,7 @@ def main() -> None:
         for samples, readings in (0, "changing"), (1, "at rest"):
             with tempfile.TemporaryDirectory() as folder:
                 fleet = clique(Path(folder, "fleet.yaml"), state, rest, samples)
-                rows.append([f"{state}, {readings}", *measure(fleet)])
+                rows.append([f"{state}, {readings}", *measure(fleet, bool(samples))])
     print(table(rows))
 
 
@@ -43,7 +45,7 @@ def clique(path: Path, state: str, rest: list[int], samples: int) -> Fleet:
         name: {"truth": [place, *rest], "sees": [other for other in NAMES if other != name]}
         for place, name in enumerate(NAMES)
     }
-    nodes["a"] |= {"anchor": nodes["a"]["truth"], "anchor_sigma": [1]}
+    nodes["a"] |= {"anchor": nodes["a"]["truth"], "anchor_sigma": [0.01]}
     simulation = {"samples": samples, "sigma": 0.01}
     path.write_text(
         json.dumps({"version": 1, "state": state, "simulation": simulation, "nodes": nodes})
@@ -72,7 +74,7 @@ def bare_nodes(fleet: Fleet) -> list[NodeSpec]:
     ]
 
 
-def measure(fleet: Fleet) -> list[str]:
+def measure(fleet: Fleet, rests: bool) -> list[str]:
     from grds_ros.ros.process.session import ros_session
     from grds_ros.ros.trials.watcher import Watcher
 
@@ -88,7 +90,7 @@ def measure(fleet: Fleet) -> list[str]:
         if not session.spin(120, until=linked):
             raise RuntimeError("the nodes did not find each other")
         session.spin(10, until=lambda: ours.report.lockstep)
-        session.spin(3)
+        session.spin(SETTLING if rests else 3)
         pids = [
             [child.process.pid for child in processes.children if child.specs[0].name == kind]
             for kind in ("estimator", "bare")

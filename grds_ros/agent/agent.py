@@ -10,7 +10,7 @@ import numpy as np
 from grds_ros.agent.block import Block, LocalStep, Own, Rest, Terms, gather
 from grds_ros.agent.broadcast import round_fields
 from grds_ros.agent.declaration import Declaration
-from grds_ros.agent.error_samples import ErrorSamples
+from grds_ros.agent.error_samples import ErrorSamples, Stillness
 from grds_ros.agent.guards import Heard, Round, decode
 from grds_ros.agent.health import Health
 from grds_ros.agent.heartbeat import AnchorHeartbeat
@@ -94,6 +94,7 @@ class Agent:
         self._heartbeat = AnchorHeartbeat(settings.timeout)
         self._declaration = Declaration(settings.space)
         self._samples = ErrorSamples(settings.space, settings.id, front_end.moves)
+        self._still = Stillness()
         self._local: LocalStep | None = None
         self._rest = Rest()
         self._own = Own({}, None)
@@ -336,6 +337,7 @@ class Agent:
         self.resume(estimate, frame)
         self._covariance_due = 0.0
         self._samples.restart(self._clock.seconds)
+        self._still = Stillness()
 
     def _update(self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]) -> None:
         """Take one step of the block `x`: a round of the epoch, or else a free one."""
@@ -365,6 +367,12 @@ class Agent:
         if is_due := seconds >= self._covariance_due:
             self._covariance_due = seconds + COVARIANCE_PERIOD
             self.terms = gather(self._space, self._own, rounds)
+            if not self._space.linear:
+                terms = (self.terms.others, *self.terms.factors) if self.terms else ()
+                self._still.watch((x, self.covariance, *terms), linked, samples.numbers(), seconds)
+        if self._still.is_reached:
+            return
+        if is_due:
             bound = self._bound(x, linked, rounds)
             # Around a loop, the last digits would go on changing and keep the radio busy.
             if np.abs(bound - self.covariance).max() > 1e-9 * bound.diagonal().min():
@@ -373,8 +381,8 @@ class Agent:
         if self._space.linear:
             return
         if is_due:
-            terms = self.terms if self.covariance.any() else None
-            samples.linearize(x, terms, linked, self.front_end.remembers(), seconds)
+            uncertain = self.terms if self.covariance.any() else None
+            samples.linearize(x, uncertain, linked, self.front_end.remembers(), seconds)
         samples.step(linked)
         if is_due:
             self.stated_covariance = samples.covariance(self.covariance)

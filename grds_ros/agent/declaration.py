@@ -44,6 +44,7 @@ class Declaration:
         self._shape: object = None
         self._declared = self._last = Own({}, None)
         self._x = space.identity()
+        self._checked: tuple[Array | None, bool] = None, False
         self._changed_at = 0.0
         self._stale_since = math.inf
 
@@ -87,9 +88,10 @@ class Declaration:
 
     def _has_moved(self, x: Array, linked: Mapping[str, Round]) -> bool:
         """Whether a pose has left the place at which its weights were linearised."""
-        if not isinstance(self._space, PoseSpace):
+        is_checked = self._checked[0] is x and self._checked[1] == self.in_epoch
+        if is_checked or not isinstance(self._space, PoseSpace):
             return False
-        axes = self._space.axes
+        axes, self._checked = self._space.axes, (x, self.in_epoch)
         move = self._space.local(self._x, x).tolist()
         reach = max((math.dist(x[:axes], r.estimate[:axes]) for r in linked.values()), default=0)
         turn = TURN_IN_EPOCH if self.in_epoch else TURN

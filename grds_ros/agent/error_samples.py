@@ -9,13 +9,14 @@ state. Their scatter is the least-squares covariance (sampling by perturbation).
 
 import math
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
 
 from grds_ros.agent.block import Terms
 from grds_ros.agent.guards import Heard
+from grds_ros.geometry.checks import Floats
 from grds_ros.geometry.linalg import pseudo_inverse
 from grds_ros.geometry.spaces import Array, Space
 
@@ -176,6 +177,25 @@ class ErrorSamples:
             certain = heard.covariance is not None and not heard.covariance.any()
             return np.zeros((dim, DRAWS)) if certain else None
         return np.array(numbers, dtype=float).reshape(dim, DRAWS)
+
+
+class Stillness:
+    """Tells when all that a pose's covariance depends on has stopped changing."""
+
+    def __init__(self) -> None:
+        self.is_reached = False
+        self._inputs: object = None
+        self._since = 0.0
+
+    def watch(
+        self, arrays: Iterable[Array], linked: Mapping[str, Heard], draws: Floats, seconds: float
+    ) -> None:
+        """Take this node's own numbers, and what its neighbours say."""
+        theirs = [(heard.message.covariance, heard.message.samples) for heard in linked.values()]
+        inputs = [array.tobytes() for array in arrays], theirs, draws
+        if inputs != self._inputs:
+            self._inputs, self._since = inputs, seconds
+        self.is_reached = seconds - self._since > 2 * WARM_UP  # The first draws wait for that.
 
 
 def _roots(matrices: Array) -> Array:

@@ -213,7 +213,7 @@ class PoseFrontEnd(FrontEnd):
         for peer, window in self._links.items():
             z = None
             if estimate is not None and peer in neighbours:
-                z = self.space.between(estimate, neighbours[peer].estimate)
+                z = window.between(estimate, neighbours[peer].estimate)
             links[peer] = window.factor(z, self._drifts(peer))
             window.drop_contradicted(PATIENCE * self.settings.lost_after)
         if self._marginal_prior.awaits_map:

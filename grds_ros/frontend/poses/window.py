@@ -50,6 +50,7 @@ class Window:
         self._drifts = Drifts()
         self._guessed = False
         self._z: Array | None = None
+        self._ends: tuple[Array | None, Array | None] = None, None
         self._outliers: list[TimeAligned] = []
 
     def admits(self, reading: TimeAligned) -> bool:
@@ -105,10 +106,19 @@ class Window:
             labels = {each.label for each in kept}
             self._incumbents = {k: v for k, v in self._incumbents.items() if k in labels}
 
+    def between(self, source: Array, target: Array) -> Array:
+        """Return the estimate of Z. While both ends rest, it is the same object."""
+        if self._z is None or source is not self._ends[0] or target is not self._ends[1]:
+            self._ends = source, target
+            return self._space.between(source, target)
+        return self._z
+
     def factor(self, z: Array | None, drifts: Drifts) -> Difference:
         """Return the factor at the estimate `z`: the same object, while little has changed."""
-        self._z = z
-        if self._fit is None or (z is not None and (self._guessed or self._is_far(self._fit, z))):
+        moved, self._z = z is not self._z, z
+        if self._fit is None or (
+            z is not None and (self._guessed or (moved and self._is_far(self._fit, z)))
+        ):
             self._fit = self._refit(z, drifts)
         elif drifts.source is self._drifts.source and drifts.target is self._drifts.target:
             return self._factor

@@ -28,7 +28,7 @@ class StandIn:
 
     def __init__(self, node: Node, agent: Agent, fleet: str) -> None:
         self._node = node
-        self._fleet = fleet
+        self._fleet, self._topic = fleet, fleet_status_topic(fleet)
         self._election = Election(agent, CLAIM_OVER_DDS, SUPERVISOR_START)
         self._name = stand_in_name(agent)
         self._subscription: Any = None
@@ -38,7 +38,7 @@ class StandIn:
 
     def tick(self, now: float) -> None:
         """Follow the election."""
-        election, node, topic = self._election, self._node, fleet_status_topic(self._fleet)
+        election, node, topic = self._election, self._node, self._topic
         claim = election.tick(now)
         if election.listening and not self._subscription:
             self._claims = transient_publisher(node, msg.FleetStatus, topic, 10)
