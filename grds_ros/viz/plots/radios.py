@@ -63,4 +63,7 @@ def _draw_ranges(axes: Axes, run: RadioRun, radios: Radios) -> None:
 
 def _label(plan: Axes, name: str, place: np.ndarray, colour: str) -> None:
     text = name.replace("$", r"\$")  # An id is no formula.
-    plan.annotate(text, tuple(place[:2]), (7, 7), textcoords="offset points", color=colour)
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}  # Paths run under it.
+    plan.annotate(
+        text, tuple(place[:2]), (7, 7), textcoords="offset points", color=colour, bbox=backing
+    )
