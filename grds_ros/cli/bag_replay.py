@@ -87,6 +87,8 @@ def _play(args: argparse.Namespace, fleet: Fleet, bag: Bag, scores: Scores) -> O
         for now in player.play(each for each in messages if each[1:3] in keys):
             relabel(f"{now - bag.start:.0f} of {min(bag.end, end) - bag.start:.0f} s replayed")
             estimates = player.estimates() if sinks else {}
+            for name in replay.untried():  # One such row would swamp any mean of the sigmas.
+                estimates.pop(name, None)
             for sink in sinks:
                 sink(now, estimates)
         outcome: Outcome = player.outcome()

@@ -63,6 +63,9 @@ class Estimator:
         self.intake = Intake(self.agent, values, clock)
         self.verdict = Verdict()
         """As of the last status, which is made twice a second."""
+        self.is_untried = False
+        """Whether the pose is of its first tick. It has not weighed its readings yet, and states
+        a thousand times its sigma."""
         self.fault_finders: list[Callable[[], Iterable[str]]] = [
             self.intake.faults,
             self.front_end.faults,
@@ -79,7 +82,6 @@ class Estimator:
         self._unmatched, self._unmatched_at = 0, -math.inf
         self._unmatched_run = Lasting(UNMATCHED_FOR)
         self._unknown_marker = ""
-        self._is_untried = False
         self.persistence = self._resume()
         self._find_marker()
 
@@ -89,8 +91,8 @@ class Estimator:
 
     def tick(self, now: float) -> Output:
         """Do one update."""
-        # A first pose has not weighed its readings yet, so its sigma would be a thousandfold.
-        self._is_untried = self.agent.estimate is None and self.front_end.relinearizes
+        is_free_pose = self.front_end.relinearizes and self.agent.settings.fixed is None
+        self.is_untried = is_free_pose and self.agent.estimate is None
         try:
             output = self.agent.tick(now)
         except np.linalg.LinAlgError:
@@ -116,7 +118,7 @@ class Estimator:
     def estimate(self) -> tuple[Array, Array] | None:
         """Return the state and its covariance, once there is one. For a pose that is map←base."""
         agent = self.agent
-        if agent.estimate is None or (self._is_untried and agent.settings.fixed is None):
+        if agent.estimate is None:
             return None
         return self.front_end.base_pose(agent.estimate, agent.stated_covariance)
 

@@ -98,6 +98,10 @@ class Replay:
         found = ((name, each.estimate()) for name, each in self.runner.estimators.items())
         return {name: Held(*held) for name, held in found if held}
 
+    def untried(self) -> set[str]:
+        """Return the nodes whose poses are too new to have a meaningful covariance."""
+        return {name for name, each in self.runner.estimators.items() if each.is_untried}
+
     def outcome(self) -> Outcome:
         """Return how the nodes stand now."""
         verdicts = {name: each.verdict for name, each in self.runner.estimators.items()}
