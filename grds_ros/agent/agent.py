@@ -363,30 +363,34 @@ class Agent:
     def _update_covariance(
         self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]
     ) -> None:
+        """Compute the covariance if it is due. A pose's draws take a step on every tick."""
         seconds, samples = self._clock.seconds, self._samples
-        if is_due := seconds >= self._covariance_due:
-            self._covariance_due = seconds + COVARIANCE_PERIOD
-            self.terms = gather(self._space, self._own, rounds)
-            if not self._space.linear:
-                terms = (self.terms.others, *self.terms.factors) if self.terms else ()
-                self._still.watch((x, self.covariance, *terms), linked, samples.numbers(), seconds)
+        if seconds < self._covariance_due:
+            if not (self._space.linear or self._still.is_reached):
+                samples.step(linked)
+            return
+        self._covariance_due = seconds + COVARIANCE_PERIOD
+        self.terms = gather(self._space, self._own, rounds)
+        if self._space.linear:
+            self._update_bound(x, linked, rounds)
+            self.stated_covariance = self.covariance
+            return
+        terms = (self.terms.others, *self.terms.factors) if self.terms else ()
+        self._still.watch((x, self.covariance, *terms), linked, samples.numbers(), seconds)
         if self._still.is_reached:
             return
-        if is_due:
-            bound = self._bound(x, linked, rounds)
-            # Around a loop, the last digits would go on changing and keep the radio busy.
-            if np.abs(bound - self.covariance).max() > 1e-9 * bound.diagonal().min():
-                self.covariance = bound
-            self.stated_covariance = self.covariance
-        if self._space.linear:
-            return
-        if is_due:
-            uncertain = self.terms if self.covariance.any() else None
-            samples.linearize(x, uncertain, linked, self.front_end.remembers(), seconds)
+        self._update_bound(x, linked, rounds)
+        uncertain = self.terms if self.covariance.any() else None
+        samples.linearize(x, uncertain, linked, self.front_end.remembers(), seconds)
         samples.step(linked)
-        if is_due:
-            self.stated_covariance = samples.covariance(self.covariance)
-            self._draws = samples.numbers()
+        self.stated_covariance = samples.covariance(self.covariance)
+        self._draws = samples.numbers()
+
+    def _update_bound(self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]) -> None:
+        bound = self._bound(x, linked, rounds)
+        # Around a loop, the last digits would go on changing and keep the radio busy.
+        if np.abs(bound - self.covariance).max() > 1e-9 * bound.diagonal().min():
+            self.covariance = bound
 
     def _may_step(self, x: Array, terms: Terms, local: LocalStep) -> bool:
         """A step that is only rounding is not taken, so that the node comes to rest."""
