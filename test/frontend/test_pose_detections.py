@@ -142,6 +142,27 @@ def test_a_drifting_window_holds_what_a_kalman_filter_holds():
     assert np.allclose(np.linalg.inv(information), covariance + np.eye(3), rtol=1e-3)
 
 
+def test_points_that_hardly_tell_the_heading_do_not_turn_an_estimate_that_has_shifted():
+    """Their best fit is nearly a half turn away, and a neighbour uses the factor a tick late."""
+    space, zero = SE2(), np.zeros((3, 3))
+    pairs = np.array([[[3.0, 0.0], [3.0, 0.005]], [[3.03, 0.0], [3.0, -0.005]]])
+    readings = [
+        TimeAligned("p", 0.0, RelativePoint(seen, 100 * np.eye(2), marker), None, zero)
+        for seen, marker in pairs
+    ]
+    drifts = Drifts(None, zero)
+    value, information = condense(space, readings, np.zeros(3), drifts, False).factor(drifts)
+    z = np.array([0.2, 0.0, 0.0])
+
+    def cost(step):
+        at = space.retract(z, step)
+        return 50 * sum(((space.transform(at, marker) - seen) ** 2).sum() for seen, marker in pairs)
+
+    slope = [(cost(h) - cost(-h)) / 2e-6 for h in 1e-6 * np.eye(3)]
+    terms = space.identity()[None], value[None], information[None], np.array([False])
+    assert -space.normal_equations(z, *terms)[1] == pytest.approx(slope, abs=0.4)
+
+
 def test_a_window_averages_headings_across_pi_and_a_lifetime_ends_it():
     front_end = fixed(SE2(), robust=False, window=2, lifetime=3.0)
     for yaw in (0.0, math.pi - 0.01, 0.01 - math.pi):

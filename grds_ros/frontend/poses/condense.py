@@ -21,6 +21,9 @@ from grds_ros.measurements.point import align
 
 MAX_TURN = 3.0
 """A step must turn by less than π, or the logarithm would not give it back."""
+VAGUE_TURN = 0.3
+"""The most that it turns about an axis which moving readings hardly tell. A factor whose value is
+far round such an axis is curved at the estimate, and a tick's lag then makes its ends oscillate."""
 
 
 class Drifts(NamedTuple):
@@ -70,7 +73,8 @@ def condense(
     if since is None and len(readings) == 1 and measurements[0].is_complete:
         return WindowFit(z, drifts, weights, measurements[0].value, blocks[0], to_target, None)
     information, gradient = _normal_equations(residuals, blocks, since)
-    value, stretch = space.retract(z, _step(space, information, gradient)), None
+    step = _step(space, information, gradient, since is not None)
+    value, stretch = space.retract(z, step), None
     if exact or not all(each.is_complete for each in measurements):
         stretch = np.asarray(np.linalg.inv(space.linearize(space.identity(), z, value)[2]))
     return WindowFit(z, drifts, weights, value, information, to_target, stretch)
@@ -153,13 +157,20 @@ def _normal_equations(residuals: Array, blocks: Array, since: Array | None) -> t
     return (total[:, :dim] + total[:, :dim].T) / 2, total[:, dim]
 
 
-def _step(space: PoseSpace, information: Array, gradient: Array) -> Array:
-    """Solve for the step. A rotation that the readings hardly tell is cut short."""
+def _step(space: PoseSpace, information: Array, gradient: Array, moves: bool) -> Array:
+    """Solve for the step. A rotation that the readings hardly tell is cut short.
+
+    About an axis with the marginal sigma s, in radians, it turns by 1/s at most.
+    """
     axes = space.axes
     step = -pseudo_inverse(information) @ gradient
-    turn = math.hypot(*step[axes:].tolist())
-    if turn > MAX_TURN:
-        step[axes:] *= MAX_TURN / turn
-        left = gradient[:axes] + information[:axes, axes:] @ step[axes:]
-        step[:axes] = -pseudo_inverse(information[:axes, :axes]) @ left
+    if math.hypot(*step[axes:].tolist()) <= (VAGUE_TURN if moves else MAX_TURN):
+        return step
+    inverse, lever = pseudo_inverse(information[:axes, :axes]), information[:axes, axes:]
+    if moves:
+        told, about = np.linalg.eigh(information[axes:, axes:] - lever.T @ inverse @ lever)
+        limits = np.sqrt(np.maximum(told, VAGUE_TURN**2))
+        step[axes:] = about @ np.clip(step[axes:] @ about, -limits, limits)
+    step[axes:] *= MAX_TURN / max(math.hypot(*step[axes:].tolist()), MAX_TURN)
+    step[:axes] = -inverse @ (gradient[:axes] + lever @ step[axes:])
     return step
