@@ -114,6 +114,11 @@ class Agent:
         """Whether an anchor is still within reach, over any number of links."""
         return self._heartbeat.anchored
 
+    @property
+    def is_new(self) -> bool:
+        """Whether the estimate is yet to be confirmed. Neighbours are told."""
+        return self.settings.fixed is None and self.front_end.is_new(self.frame.id)
+
     def admit(self, peer: str | None) -> None:
         """Announce a reading of `peer`, or of no node, before `front_end` gets it; or raise."""
         if peer is not None:
@@ -281,6 +286,7 @@ class Agent:
                 heard.message.depth,
                 self.settings.id in heard.message.disputed,
                 bool(heard.message.disputed),
+                heard.message.is_new,
             )
             for peer, heard in self.peers.alive.items()
             if heard.message.frame == self.frame.id
@@ -451,6 +457,7 @@ class Agent:
             samples=self._draws if self.settings.moving else self._samples.numbers(),
             depth=self.front_end.depth(),
             disputed=list(self.front_end.disputed()),
+            is_new=self.is_new,
             **round_fields(estimate, view.links, sensed, self.peers.alive, lockstep, self.block),
         )
 

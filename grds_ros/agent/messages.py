@@ -74,6 +74,8 @@ class Broadcast(NamedTuple):
     """How well its pose is confirmed: see `frontend/poses/confirmation.py`."""
     disputed: Sequence[str] = []
     """The peers of which its readings are contradictory."""
+    is_new: bool = False
+    """Its pose is yet to be confirmed: see `frontend/poses/probation.py`."""
 
 
 class Status(NamedTuple):

@@ -9,6 +9,9 @@ from grds_ros.graph.frames import ANCHORS_FRAME
 
 NO_ESTIMATE = "no estimate yet"
 NO_ANCHOR = "not in the map: no chain of links leads to a landmark or an anchor"
+UNCONFIRMED = "its pose is new, and further readings have yet to confirm it"
+STARTING = NO_ESTIMATE, NO_ANCHOR, UNCONFIRMED
+"""The causes that a sound node passes through."""
 STRAGGLER = "it is not a neighbour"
 """Why a packet is dropped that was on its way when its link was given up."""
 
@@ -30,8 +33,8 @@ class Verdict(NamedTuple):
 
     @property
     def misleads(self) -> bool:
-        """Whether neighbours must doubt it. They see for themselves that it has no place."""
-        return bool(set(self.causes) - {NO_ESTIMATE, NO_ANCHOR})
+        """Whether neighbours must doubt it. They see for themselves that it is starting."""
+        return bool(set(self.causes) - set(STARTING))
 
     @property
     def complaints(self) -> list[str]:
@@ -53,6 +56,8 @@ def judge(
         causes.append(NO_ESTIMATE)
     elif expect_anchor and not _is_in_map(agent):
         causes.append(NO_ANCHOR)
+    elif not causes and agent.is_new:
+        causes.append(UNCONFIRMED)
     remarks = [remark for remark in remarks if remark not in causes]
     # Silence is the likely cause of a missing estimate or anchor. Otherwise it is ordinary: a
     # node may be only seen, and a robot alone. Only a vector is of no use without neighbours.

@@ -26,6 +26,8 @@ class Neighbour(NamedTuple):
     """Whether it finds its own readings of this node contradictory."""
     has_outliers: bool = False
     """Whether it finds those of any node so."""
+    is_new: bool = False
+    """Whether its pose is yet to be confirmed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,10 @@ class FrontEnd(ABC):
         Each text names a sensor and the likely cause. Any text makes the node unhealthy.
         """
         return ()
+
+    def is_new(self, frame: int) -> bool:
+        """Return whether the estimate, now in `frame`, may still rest on one wrong reading."""
+        return False
 
     def warnings(self) -> Sequence[str]:
         """Return what is wrong with the readings, but leaves the estimate true."""

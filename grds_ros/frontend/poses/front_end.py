@@ -15,6 +15,7 @@ from grds_ros.frontend.poses.audit import Audit, Scene
 from grds_ros.frontend.poses.condense import Drifts
 from grds_ros.frontend.poses.marginal_prior import MARGINAL_PRIOR, RETIRE, MarginalPrior
 from grds_ros.frontend.poses.matching import INITIAL_POSE, Matcher
+from grds_ros.frontend.poses.probation import Hearing, Probation
 from grds_ros.frontend.poses.recovery import PATIENCE, Evidence, Recovery
 from grds_ros.frontend.poses.settings import PoseSettings
 from grds_ros.frontend.poses.standing import Standing, Support
@@ -69,6 +70,7 @@ class PoseFrontEnd(FrontEnd):
         self._links: dict[str, Window] = {}
         self._recovery = Recovery(space, settings)
         self._audit, self._standing = Audit(space), Standing()
+        self._probation = Probation(space)
         self._review_at, self._outvoted_at = 0.0, math.inf
         self._view = View()
         self._marginal_prior = MarginalPrior(self._map)
@@ -197,6 +199,22 @@ class PoseFrontEnd(FrontEnd):
             self.settings.robust,
         )
         self._standing.update(report, support, seconds)
+        if self._probation.holds:
+            self._probation.review(self._hearing(estimate, covariance, neighbours), seconds)
+
+    def _hearing(self, x: Array, covariance: Array, neighbours: Mapping[str, Neighbour]) -> Hearing:
+        labels = {reading.label for reading in self._map.readings}
+        windows = (self._map, *self._links.values()) if self.settings.moving else ()
+        seen = (each.time for window in windows for each in window.readings if each.detected)
+        return Hearing(
+            x,
+            covariance,
+            neighbours,
+            [label not in self._map.rejected for label in labels],
+            {peer: not window.rejected for peer, window in self._links.items()},
+            self._standing.objects,
+            max(seen, default=math.inf),
+        )
 
     def _drifts(self, peer: str | None) -> Drifts:
         own = self._matcher.drift()
@@ -256,6 +274,10 @@ class PoseFrontEnd(FrontEnd):
 
     def faults(self) -> Sequence[str]:
         return self._standing.faults
+
+    def is_new(self, frame: int) -> bool:
+        has_just_started = frame != self._marginal_prior.frame
+        return self._probation.holds or (has_just_started and self.settings.robust)
 
     def warnings(self) -> Sequence[str]:
         return self._standing.warnings
@@ -329,6 +351,7 @@ class PoseFrontEnd(FrontEnd):
         if self._just_started and self.settings.robust:
             self._hold(estimate)
             self._check_at = self._hold_until
+            self._probation.begin(is_start=True)
         if self._ticks >= self._hold_until + HOLD_TICKS:
             self._remember(estimate, neighbours)
         if self._ticks >= self._check_at:
@@ -368,7 +391,9 @@ class PoseFrontEnd(FrontEnd):
         restart = self._by_consensus(neighbours) if restart is None else restart
         if restart is not None:
             self._hold(restart)
-            if self.settings.moving:
+            if self.settings.robust:
+                self._probation.begin(is_start=False)
+            if self.settings.moving and not self._probation.is_first:
                 self._standing.jumped(self._matcher.seconds)
             self._start_anew(since=self._matcher.seconds - self.settings.lost_after)
 

@@ -31,31 +31,31 @@ class MarginalPrior:
         self.anchors = False
         """Whether the window rests on an absolute reading."""
         self._window = window
-        self._frame = NO_FRAME
+        self.frame = NO_FRAME
         self._sources: Set[object] = frozenset()
 
     @property
     def is_fixed_anchor(self) -> bool:
         """Whether the agent is certain of its place in the anchors' frame."""
         certain = self.covariance is not None and not self.covariance.any()
-        return certain and self._frame == ANCHORS_FRAME
+        return certain and self.frame == ANCHORS_FRAME
 
     @property
     def awaits_map(self) -> bool:
         """Whether the window is in the map's frame, and the estimate still in another."""
-        return self.anchors and self._frame not in (ANCHORS_FRAME, NO_FRAME)
+        return self.anchors and self.frame not in (ANCHORS_FRAME, NO_FRAME)
 
     def hear(self, covariance: Array, frame: int) -> bool:
         """Take the agent's covariance and frame, and return whether the frame is new."""
-        is_new = frame != self._frame
+        is_new = frame != self.frame
         if is_new:
             self.forget()
-        self.covariance, self._frame = None if frame == NO_FRAME else covariance, frame
+        self.covariance, self.frame = None if frame == NO_FRAME else covariance, frame
         return is_new
 
     def add(self, reading: TimeAligned) -> None:
         """Hold an absolute reading."""
-        if self._frame != ANCHORS_FRAME:
+        if self.frame != ANCHORS_FRAME:
             self.forget()
         self.anchors = True
         self._window.add(reading)

@@ -54,6 +54,8 @@ class Standing:
         self.faults: list[str] = []
         self.warnings: list[str] = []
         self.disputed: list[str] = []
+        self.objects = False
+        """Whether the last report gave a cause, even one that has yet to last."""
         self._since, self._until = math.inf, -math.inf
         self._started_at = math.inf
         self._jumps = [-math.inf, -math.inf]
@@ -96,6 +98,7 @@ class Standing:
         suspect = against or any(each.has_outliers for each in support.neighbours.values())
         if support.hangs and suspect and not report.faults:
             faults.append(HANGS)
+        self.objects = bool(faults)
         self._hold(faults or self._of_jumps(of_all, seconds), warnings, seconds)
         self.disputed = sorted({peer for peer, _ in report.against if peer is not None})
 

@@ -13,7 +13,7 @@ from rclpy.qos import QoSProfile, qos_policy_name_from_kind
 from grds_ros.agent.health import NO_NEIGHBOURS
 from grds_ros.agent.messages import Status
 from grds_ros.estimator.estimator import Estimator
-from grds_ros.estimator.verdict import NO_ANCHOR, NO_ESTIMATE
+from grds_ros.estimator.verdict import STARTING
 from grds_ros.ros.estimator.inputs import SensorTopic
 from grds_ros.ros.transient import PublisherEventCallbacks
 
@@ -59,7 +59,7 @@ class Reporter:
         warnings += (topic.problem for topic in self._topics if topic.problem)
         status = status._replace(warnings=warnings)
         if now - self._started_at < START:
-            warnings = [each for each in warnings if each not in (NO_ESTIMATE, NO_ANCHOR)]
+            warnings = [each for each in warnings if each not in STARTING]
         if warnings != self._logged and now - self._logged_at >= LOG_PERIOD:
             self._logged = warnings
             if warnings:
