@@ -243,7 +243,7 @@ class Agent:
         self._heartbeat.update(is_anchor, (heard.message for heard in linked.values()), seconds)
         self._own = Own({p: view.links[p] for p in linked if p in view.links}, view.prior)
         if self.variables is not None:
-            self._update(self.variables, linked, {peer: joined[peer] for peer in linked})
+            self._update(self.variables, linked, {peer: joined[peer] for peer in linked}, view)
         self._sequence += 1
         status = self._status(sensed) if self._is_status_due(seconds, elapsed) else None
         calls = [peer for peer in sensed if not self.peers.hears_us(peer)]
@@ -345,7 +345,9 @@ class Agent:
         self._samples.restart(self._clock.seconds)
         self._still = Stillness()
 
-    def _update(self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]) -> None:
+    def _update(
+        self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round], view: View
+    ) -> None:
         """Take one step of the block `x`: a round of the epoch, or else a free one."""
         seconds, own, estimate = self._clock.seconds, self._own, self.block.separator(x)
         links = [(peer, heard.message.boot, peer in own.links) for peer, heard in linked.items()]
@@ -357,6 +359,8 @@ class Agent:
             self._follow_plan(x, linked)
         except EpochEnded as reason:
             self.regime.leave(reason)
+        if view.ignored:
+            rounds = {peer: each for peer, each in rounds.items() if peer not in view.ignored}
         if not self.regime.lockstep and self.settings.fixed is None:
             terms = gather(self._space, own, rounds)
             self._local = terms and self.block.local_step(x, terms)

@@ -45,6 +45,8 @@ class View:
     """A state to jump to and to stay at, when the node finds that it is lost."""
     frame: Frame | None = None
     """The prior's frame, if it is not the anchors': ranges can found one with no links."""
+    ignored: frozenset[str] = frozenset()
+    """Neighbours that must not move this node for now, though its links move them."""
 
 
 class FrontEnd(ABC):

@@ -15,7 +15,7 @@ from grds_ros.frontend.poses.audit import Audit, Scene
 from grds_ros.frontend.poses.condense import Drifts
 from grds_ros.frontend.poses.marginal_prior import MARGINAL_PRIOR, RETIRE, MarginalPrior
 from grds_ros.frontend.poses.matching import INITIAL_POSE, Matcher
-from grds_ros.frontend.poses.probation import Hearing, Probation
+from grds_ros.frontend.poses.probation import Hearing, Probation, ignored
 from grds_ros.frontend.poses.recovery import PATIENCE, Evidence, Recovery
 from grds_ros.frontend.poses.settings import PoseSettings
 from grds_ros.frontend.poses.standing import Standing, Support
@@ -73,6 +73,7 @@ class PoseFrontEnd(FrontEnd):
         self._probation = Probation(space)
         self._review_at, self._outvoted_at = 0.0, math.inf
         self._view = View()
+        self._ignored: frozenset[str] = frozenset()
         self._marginal_prior = MarginalPrior(self._map)
         self._restart: Array | None = None
         self._ticks = self._check_at = 0
@@ -160,10 +161,12 @@ class PoseFrontEnd(FrontEnd):
         for peer, reading in self._matcher.match(now):
             self._take(peer, reading)
         self._expire()
+        self._ignored = ignored(neighbours, self._marginal_prior.anchors, self._links)
         if estimate is not None:
             self._watch(estimate, neighbours)
         restart = self._restart if self._ticks < self._hold_until else None
-        view = View(*self._factors(estimate if restart is None else restart, neighbours), restart)
+        factors = self._factors(estimate if restart is None else restart, neighbours)
+        view = View(*factors, restart, ignored=self._ignored)
         if not _same_view(view, self._view):
             self._view = view
         self._audit.work()
@@ -356,7 +359,7 @@ class PoseFrontEnd(FrontEnd):
             self._remember(estimate, neighbours)
         if self._ticks >= self._check_at:
             self._check_at = self._ticks + CHECK_TICKS
-            self._check(estimate, neighbours)
+            self._check(estimate, {p: n for p, n in neighbours.items() if p not in self._ignored})
 
     def _remember(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
         """A fixed device needs a memory only if passing robots are all that it has."""
@@ -442,6 +445,7 @@ def _same_view(one: View, other: View) -> bool:
     return (
         one.prior is other.prior
         and one.restart is other.restart
+        and one.ignored == other.ignored
         and one.links.keys() == other.links.keys()
         and all(factor is other.links[peer] for peer, factor in one.links.items())
     )

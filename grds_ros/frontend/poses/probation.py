@@ -6,7 +6,7 @@ Trust spreads from the map outwards, so a cluster that started wrong cannot conf
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,18 @@ class Hearing(NamedTuple):
     """Whether the audit has found a cause, however briefly."""
     seen_at: float
     """When a robot last took a reading of its own. Infinite for other nodes, or with none."""
+
+
+def ignored(
+    neighbours: Mapping[str, Neighbour], sees_map: bool, measured: Container[str]
+) -> frozenset[str]:
+    """Return the new neighbours, if this node has a better source than they are.
+
+    Several that started from one wrong reading would drag it away from its right readings.
+    """
+    new = frozenset(peer for peer, each in neighbours.items() if each.is_new)
+    confirmed = (p in measured or n.reading for p, n in neighbours.items() if p not in new)
+    return new if new and (sees_map or any(confirmed)) else frozenset()
 
 
 class Probation:
