@@ -10,16 +10,21 @@ SEEDS = range(200)
 def main() -> None:
     fleets, noticed, named = Counter[str | None](), Counter[str | None](), Counter[str | None]()
     wrong, alarmed = [], []
+    ever = Counter[str]()
     for seed in SEEDS:
         trial = miswired(seed)
-        endings = trial.run().values()
+        ends, ticks = trial.run_watched()
+        endings = ends.values()
+        ever["miswired"] += ticks > 0
         fleets[trial.mistake] += 1
         noticed[trial.mistake] += any(each.verdict.complaints for each in endings)
         named[trial.mistake] += any("likely" in c for each in endings for c in each.verdict.causes)
         if any(each.is_confidently_wrong for each in endings):
             wrong.append(seed)
             print(f"seed {seed}, {trial.mistake}: a node ends healthy and wrong", flush=True)
-        if not all(each.verdict.healthy for each in Wiring(seed).run().values()):
+        ends, ticks = Wiring(seed).run_watched()
+        ever["sound"] += ticks > 0
+        if not all(each.verdict.healthy for each in ends.values()):
             alarmed.append(seed)
             print(f"seed {seed}, sound: a node ends unhealthy", flush=True)
     print(f"{'mistake':16} {'fleets':>6} {'noticed':>7} {'with a likely cause':>19}")
@@ -27,3 +32,4 @@ def main() -> None:
         print(f"{mistake:16} {fleets[mistake]:6} {noticed[mistake]:7} {named[mistake]:19}")
     print(f"miswired, and healthy while 5 sigma and 0.3 m off: {len(wrong)} of {len(SEEDS)}")
     print(f"sound, and unhealthy: {len(alarmed)} of {len(SEEDS)}")
+    print(f"healthy and wrong on any tick: {ever['miswired']} miswired, {ever['sound']} sound")

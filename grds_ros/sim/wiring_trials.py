@@ -114,6 +114,15 @@ class Wiring:
             watch(runner)
         return {name: self.ending(runner, name) for name in self.names}
 
+    def run_watched(self) -> tuple[dict[str, Ending], int]:
+        """Return how the nodes end, and for how many ticks some node was confidently wrong."""
+        ticks: list[bool] = []
+
+        def watch(runner: FleetRunner) -> None:
+            ticks.append(any(self.ending(runner, n).is_confidently_wrong for n in self.names))
+
+        return self.run(watch), sum(ticks)
+
     def ending(self, runner: FleetRunner, name: str) -> Ending:
         """Return how a node stands after the runner's last tick."""
         estimator, axes = runner.estimators[name], self.space.axes

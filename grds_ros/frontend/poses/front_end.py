@@ -15,7 +15,7 @@ from grds_ros.frontend.poses.audit import Audit, Scene
 from grds_ros.frontend.poses.condense import Drifts
 from grds_ros.frontend.poses.marginal_prior import MARGINAL_PRIOR, RETIRE, MarginalPrior
 from grds_ros.frontend.poses.matching import INITIAL_POSE, Matcher
-from grds_ros.frontend.poses.probation import Hearing, Probation, ignored
+from grds_ros.frontend.poses.probation import Hearing, Probation
 from grds_ros.frontend.poses.recovery import PATIENCE, Evidence, Recovery
 from grds_ros.frontend.poses.settings import PoseSettings
 from grds_ros.frontend.poses.standing import Standing, Support
@@ -161,7 +161,7 @@ class PoseFrontEnd(FrontEnd):
         for peer, reading in self._matcher.match(now):
             self._take(peer, reading)
         self._expire()
-        self._ignored = ignored(neighbours, self._marginal_prior.anchors, self._links)
+        self._ignored = self._to_ignore(neighbours)
         if estimate is not None:
             self._watch(estimate, neighbours)
         restart = self._restart if self._ticks < self._hold_until else None
@@ -173,6 +173,18 @@ class PoseFrontEnd(FrontEnd):
         if estimate is not None and restart is None and self._matcher.seconds >= self._review_at:
             self._review(estimate, neighbours)
         return self._view
+
+    def _to_ignore(self, neighbours: Mapping[str, Neighbour]) -> frozenset[str]:
+        """Return the newcomers, if this node has a better source.
+
+        Several that started from one wrong reading would drag it away from its right readings. To
+        a fixed device only the map is better: its one link to a confirmed node may stay wrong.
+        """
+        ours = self._marginal_prior.covariance
+        new = self._probation.newcomers(neighbours, ours, self._matcher.seconds)
+        confirmed = (peer in neighbours and not neighbours[peer].is_new for peer in self._links)
+        has_better = new and (self._of_map() or (self.settings.moving and any(confirmed)))
+        return new if has_better else frozenset()
 
     def _take(self, peer: str | None, reading: TimeAligned) -> None:
         if peer is not None and peer not in self._links:

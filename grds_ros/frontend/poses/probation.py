@@ -6,7 +6,7 @@ Trust spreads from the map outwards, so a cluster that started wrong cannot conf
 """
 
 import math
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,9 @@ QUIET = 0.8
 slow detector."""
 ROOTLESS = 10.0
 """The same where no source is confirmed itself, as when all resume from saved states."""
+NEWCOMER = 10.0
+"""Seconds for which a new neighbour may be ignored. It may need this node to give way, as when each
+sees a single point of the map."""
 MOVED = 4.0
 """Sigmas by which a pose may move between two reviews, on top of √dim, and count as at rest."""
 
@@ -42,18 +45,6 @@ class Hearing(NamedTuple):
     """When a robot last took a reading of its own. Infinite for other nodes, or with none."""
 
 
-def ignored(
-    neighbours: Mapping[str, Neighbour], sees_map: bool, measured: Container[str]
-) -> frozenset[str]:
-    """Return the new neighbours, if this node has a better source than they are.
-
-    Several that started from one wrong reading would drag it away from its right readings.
-    """
-    new = frozenset(peer for peer, each in neighbours.items() if each.is_new)
-    confirmed = (p in measured or n.reading for p, n in neighbours.items() if p not in new)
-    return new if new and (sees_map or any(confirmed)) else frozenset()
-
-
 class Probation:
     """Holds from `begin` until the pose has stood unopposed for QUIET seconds."""
 
@@ -64,6 +55,7 @@ class Probation:
         self._space = space
         self._opposed_at = self._outvoted_at = -math.inf
         self._last: Array | None = None
+        self._new_since: dict[str, float] = {}
 
     def begin(self, is_start: bool) -> None:
         """Take note that the pose has been placed anew: in a new frame, or by a jump."""
@@ -93,6 +85,24 @@ class Probation:
         needed = QUIET if any(confirmed) else ROOTLESS
         self.holds = is_guess and seconds - self._opposed_at < needed
         self.is_first &= self.holds
+
+    def newcomers(
+        self, neighbours: Mapping[str, Neighbour], covariance: Array | None, seconds: float
+    ) -> frozenset[str]:
+        """Return the neighbours that have lately become new, and are less certain than this node.
+
+        So two nodes never name each other, and their link always pulls at one end.
+        """
+        since = self._new_since
+        self._new_since = {p: since.get(p, seconds) for p, n in neighbours.items() if n.is_new}
+        if covariance is None or not self._new_since:
+            return frozenset()
+        ours = np.linalg.det(covariance)
+        return frozenset(
+            peer
+            for peer, start in self._new_since.items()
+            if seconds - start < NEWCOMER and np.linalg.det(neighbours[peer].covariance) > ours
+        )
 
     def _links(self, hearing: Hearing) -> Iterator[tuple[Neighbour, bool]]:
         """Yield the neighbour of each reading between the two, and whether that is accepted."""

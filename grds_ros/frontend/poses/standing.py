@@ -14,7 +14,8 @@ from grds_ros.geometry.spaces import Array
 ONSET = 1.0
 """Seconds for which a finding must hold. A correction takes some ticks to cross the fleet."""
 LINGER = 5.0
-"""Seconds for which it stays. Wrong readings agree with the estimate for a while by chance."""
+"""Seconds for which it stays: wrong readings agree with the estimate for a while by chance. But no
+longer than all findings so far have held, so that a bad start is soon forgiven."""
 AFTER_JUMP = 30.0
 """Seconds for which a robot that has jumped is doubted, unless two sources confirm its pose."""
 REPEATED = 120.0
@@ -57,6 +58,7 @@ class Standing:
         self.objects = False
         """Whether the last report gave a cause, even one that has yet to last."""
         self._since, self._until = math.inf, -math.inf
+        self._found_for, self._found_at = 0.0, math.inf
         self._started_at = math.inf
         self._jumps = [-math.inf, -math.inf]
         self._unconfirmed = False
@@ -111,10 +113,12 @@ class Standing:
 
     def _hold(self, faults: list[str], warnings: list[str], seconds: float) -> None:
         self._since = min(self._since, seconds) if faults or warnings else math.inf
+        self._found_for += max(seconds - self._found_at, 0.0)
+        self._found_at = seconds if faults else math.inf
         lasted = seconds - self._since >= ONSET
         self.warnings = [text for text in warnings if lasted and text not in faults]
         if faults and (lasted or self.faults):
-            self.faults, self._until = faults, seconds + LINGER
+            self.faults, self._until = faults, seconds + min(self._found_for, LINGER)
         elif seconds > self._until:
             self.faults = []
 

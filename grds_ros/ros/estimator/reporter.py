@@ -22,7 +22,7 @@ DIAGNOSTICS_PERIOD = 0.9
 LOG_PERIOD = 10.0
 """Seconds between two logs of warnings. Warnings that stay the same are logged once."""
 START = 10.0
-"""Seconds for which discovery may take. Until then the log is spared that a node has no place."""
+"""Seconds for which discovery may take. Until then the log is spared that a node is starting."""
 
 
 class Reporter:
