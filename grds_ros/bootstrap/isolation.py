@@ -17,6 +17,9 @@ DISCOVERY_LIMIT = 32
 # Domain 0 is everyone's default. Above 100, a domain's ports meet Linux's ephemeral ones.
 DOMAINS = range(1, 101)
 
+# The ROS_DOMAIN_IDs that private domains now stand in for. The first is the user's.
+_displaced: list[str | None] = []
+
 _PROFILE = str(Path(__file__).with_name("loopback.xml"))
 _SETTINGS = {
     "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
@@ -37,11 +40,13 @@ def private_domain() -> Iterator[int]:
     """
     reservation, domain = _reserve()
     saved = {name: value for name, value in os.environ.items() if _is_ours(name)}
+    _displaced.append(saved.get("ROS_DOMAIN_ID"))
     try:
         _replace_settings(_settings(domain))
         yield domain
     finally:
         _replace_settings(saved)
+        _displaced.pop()
         reservation.close()
 
 
@@ -101,7 +106,8 @@ def _reserve() -> tuple[socket.socket, int]:
     RTPS gives domain d the ports from 7400 + 250 d: offset 0 for multicast discovery, and
     10 + 2 i for process i. A socket leaves no file behind, and works between users.
     """
-    domains = [domain for domain in DOMAINS if str(domain) != os.environ.get("ROS_DOMAIN_ID")]
+    taken = {*_displaced, os.environ.get("ROS_DOMAIN_ID")}
+    domains = [domain for domain in DOMAINS if str(domain) not in taken]
     for domain in random.SystemRandom().sample(domains, len(domains)):
         base = 7400 + 250 * domain
         reservation = _bind(base + 9)

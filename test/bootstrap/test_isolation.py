@@ -65,3 +65,13 @@ def test_domain_in_use_is_never_chosen(monkeypatch, offset):
         other_graph.bind(("127.0.0.1", 7400 + 250 * domain + offset))
         with pytest.raises(SetupError, match="in use"), private_domain():
             pass
+
+
+def test_a_domain_inside_another_is_not_the_users_either(monkeypatch):
+    with isolation.private_domain() as free:
+        pass
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(free))
+    with isolation.private_domain():
+        monkeypatch.setattr(isolation, "DOMAINS", [free])
+        with pytest.raises(SetupError, match="in use"), isolation.private_domain():
+            pass

@@ -408,6 +408,7 @@ class PoseFrontEnd(FrontEnd):
             self._hold(restart)
             if self.settings.robust:
                 self._probation.begin(is_start=False)
+            # A jump from a pose that was never trusted only mends the start.
             if self.settings.moving and not self._probation.is_first:
                 self._standing.jumped(self._matcher.seconds)
             self._start_anew(since=self._matcher.seconds - self.settings.lost_after)
