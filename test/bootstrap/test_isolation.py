@@ -67,11 +67,12 @@ def test_domain_in_use_is_never_chosen(monkeypatch, offset):
             pass
 
 
+@needs_ros
 def test_a_domain_inside_another_is_not_the_users_either(monkeypatch):
-    with isolation.private_domain() as free:
+    with private_domain() as free:
         pass
     monkeypatch.setenv("ROS_DOMAIN_ID", str(free))
-    with isolation.private_domain():
+    with private_domain():
         monkeypatch.setattr(isolation, "DOMAINS", [free])
-        with pytest.raises(SetupError, match="in use"), isolation.private_domain():
+        with pytest.raises(SetupError, match="in use"), private_domain():
             pass
