@@ -73,7 +73,6 @@ class PoseFrontEnd(FrontEnd):
         self._probation = Probation(space)
         self._review_at, self._outvoted_at = 0.0, math.inf
         self._view = View()
-        self._ignored: frozenset[str] = frozenset()
         self._marginal_prior = MarginalPrior(self._map)
         self._restart: Array | None = None
         self._ticks = self._check_at = 0
@@ -161,12 +160,12 @@ class PoseFrontEnd(FrontEnd):
         for peer, reading in self._matcher.match(now):
             self._take(peer, reading)
         self._expire()
-        self._ignored = self._to_ignore(neighbours)
+        ignored = self._to_ignore(neighbours)
         if estimate is not None:
-            self._watch(estimate, neighbours)
+            self._watch(estimate, neighbours, ignored)
         restart = self._restart if self._ticks < self._hold_until else None
         factors = self._factors(estimate if restart is None else restart, neighbours)
-        view = View(*factors, restart, ignored=self._ignored)
+        view = View(*factors, restart, ignored=ignored)
         if not _same_view(view, self._view):
             self._view = view
         self._audit.work()
@@ -359,7 +358,9 @@ class PoseFrontEnd(FrontEnd):
         # Neighbours that checked in step could swap their poses for ever.
         self._check_at = self._hold_until + CHECK_TICKS + zlib.crc32(state.tobytes()) % CHECK_TICKS
 
-    def _watch(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
+    def _watch(
+        self, estimate: Array, neighbours: Mapping[str, Neighbour], ignored: frozenset[str]
+    ) -> None:
         """A start may have come through a wrong reading, so it is checked before any step."""
         if self._marginal_prior.is_fixed_anchor:
             return
@@ -371,7 +372,7 @@ class PoseFrontEnd(FrontEnd):
             self._remember(estimate, neighbours)
         if self._ticks >= self._check_at:
             self._check_at = self._ticks + CHECK_TICKS
-            self._check(estimate, {p: n for p, n in neighbours.items() if p not in self._ignored})
+            self._check(estimate, {p: n for p, n in neighbours.items() if p not in ignored})
 
     def _remember(self, estimate: Array, neighbours: Mapping[str, Neighbour]) -> None:
         """A fixed device needs a memory only if passing robots are all that it has."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grds_ros.frontend.base import Neighbour
-from grds_ros.frontend.poses.consensus import disputes
+from grds_ros.frontend.poses.consensus import disputes, squared_distances
 from grds_ros.geometry.linalg import pseudo_inverse
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array
@@ -112,8 +112,8 @@ class Probation:
                 yield each, hearing.of_peers[peer]
             if each.reading is not None:
                 value, information = each.reading.attached(space, each.estimate, None)
-                residual = space.local(value, hearing.estimate)
-                yield each, not disputes(residual @ information @ residual, space.dim)
+                square = squared_distances(space, value[None], information[None], hearing.estimate)
+                yield each, not disputes(square[0], space.dim)
 
     def _has_moved(self, x: Array, covariance: Array) -> bool:
         if self._last is None:
