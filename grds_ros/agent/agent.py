@@ -1,16 +1,15 @@
 """One node of the fleet, as a state machine: messages and time in, messages out."""
 
+import math
 import secrets
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from grds_ros.agent.block import Block, LocalStep, Own, Rest, Terms, gather
 from grds_ros.agent.broadcast import round_fields
 from grds_ros.agent.declaration import Declaration
-from grds_ros.agent.error_samples import ErrorSamples, Stillness
 from grds_ros.agent.guards import Heard, Round, decode
 from grds_ros.agent.health import Health
 from grds_ros.agent.heartbeat import AnchorHeartbeat
@@ -23,21 +22,14 @@ from grds_ros.agent.settings import Settings
 from grds_ros.agent.transmitter import Transmitter
 from grds_ros.agent.uncertainty import covariance_bound
 from grds_ros.errors import InputError, Refused
-from grds_ros.frontend.base import FrontEnd, Neighbour, View
+from grds_ros.frontend.base import FrontEnd, View
 from grds_ros.frontend.clock import SteadyClock
-from grds_ros.geometry.checks import Floats
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.frames import ANCHORS_FRAME, NO_FRAME, Frame
 from grds_ros.graph.update import update
-from grds_ros.measurements.difference import Difference
 
 COVARIANCE_PERIOD = 0.25
 """Seconds between two computations of the covariance, which costs several updates."""
-MOTION_PERIOD = 0.15
-"""Seconds between two reports of a robot's odometry: about a detector's own latency."""
-DRIFT_PERIOD = 0.45
-"""Seconds for which a factor is kept while only its weight fades. A robot's published covariance
-allows for the drift of the last second."""
 EARLY_STATUSES = 8
 """How many statuses in a row may go out early, with news. One more is allowed each 2 s."""
 
@@ -74,9 +66,7 @@ class Agent:
         self.estimate: Array | None = None
         """Its separator: the state that neighbours measure."""
         self.covariance = np.zeros((settings.space.dim,) * 2)
-        """An upper bound, on which neighbours build theirs."""
-        self.stated_covariance = self.covariance
-        """What users are told: the bound for a vector, and for a pose an estimate below it."""
+        """For a vector it is an upper bound, on which neighbours build theirs."""
         self.terms: Terms | None = None
         """The factors that the covariance was last computed from."""
         self.doubted = False
@@ -93,19 +83,14 @@ class Agent:
         self._clock = SteadyClock(longest_step=settings.timeout / 2)
         self._heartbeat = AnchorHeartbeat(settings.timeout)
         self._declaration = Declaration(settings.space)
-        self._samples = ErrorSamples(settings.space, settings.id, front_end.moves)
-        self._still = Stillness()
         self._local: LocalStep | None = None
         self._rest = Rest()
         self._own = Own({}, None)
         self._bounded: object = None
         self._sequence = 0
         self._held = False
-        self._frameless_for = 0.0
-        self._status_due = self._covariance_due = self._motion_due = 0.0
-        self._motion: Floats = ()
-        self._draws: Floats = ()
-        self._sent: dict[str, tuple[Difference, float]] = {}
+        self._frameless_at = math.inf
+        self._status_due = self._covariance_due = 0.0
         self._reported: object = None
         self._early = float(EARLY_STATUSES)
 
@@ -117,7 +102,15 @@ class Agent:
     @property
     def is_new(self) -> bool:
         """Whether the estimate is yet to be confirmed. Neighbours are told."""
-        return self.settings.fixed is None and self.front_end.is_new(self.frame.id)
+        return False
+
+    def stated(self) -> tuple[Array, Array] | None:
+        """Return what users are told, once there is an estimate: a state and its covariance."""
+        return None if self.estimate is None else (self.estimate, self.covariance)
+
+    def keeps_map(self) -> bool:
+        """Return whether the estimate and its covariance stay true with no anchor in reach."""
+        return False
 
     def admit(self, peer: str | None) -> None:
         """Announce a reading of `peer`, or of no node, before `front_end` gets it; or raise."""
@@ -176,11 +169,7 @@ class Agent:
             in_epoch = message.lockstep and message.epoch == self.regime.epoch
             if lockstep and in_epoch and message.round > lockstep.round + 1:
                 raise Refused("from the future", f"round {message.round}")
-            if not last or (last.message.boot, last.message.motion) != (
-                message.boot,
-                message.motion,
-            ):
-                self.front_end.hear_motion(message.id, message.motion)
+            self._hear(heard, last)
             self.peers.store(heard, seconds)
         except InputError as error:
             self.drop(error, repr(message.id[:40]))
@@ -195,10 +184,6 @@ class Agent:
         """Keep a gain that a user has set, whatever supervisors say. The first gain undoes that."""
         self.settings.q, self.manual = q, q != self._first_gain
         self.regime.leave(EpochEnded("q was set by hand"))
-
-    def refresh_motion(self) -> None:
-        """Read the front end's motion on the next tick, though it is not due."""
-        self._motion_due = 0.0
 
     def resume(self, estimate: Array, frame: Frame) -> None:
         """Go on from a saved estimate."""
@@ -217,33 +202,7 @@ class Agent:
         seconds = self._clock.seconds
         sensed = self.front_end.peers()
         self.peers.expire(sensed, seconds)
-        self.front_end.hear_self(self.covariance, self.frame.id)
-        relinearizes = self.front_end.relinearizes
-        view = self.front_end.view(now, self.estimate, self._neighbours() if relinearizes else {})
-        view = self._pace(view, seconds)
-        joined = {
-            peer: round_
-            for peer, heard in self.peers.alive.items()
-            if heard.place is not None
-            and (round_ := heard.safe_round())
-            and (round_.reading or peer in view.links)
-        }
-        before = self.estimate
-        self._choose_frame(view, joined, elapsed)
-        # A pose that has jumped takes no step until its readings have been weighed there.
-        self._held = relinearizes and (self.estimate is not before or view.restart is not None)
-        linked = {
-            peer: self.peers.alive[peer]
-            for peer in sorted(joined)
-            if self.peers.alive[peer].message.frame == self.frame.id
-        }
-        is_anchor = self.settings.fixed is not None or (
-            bool(view.prior) and self.front_end.anchors()
-        )
-        self._heartbeat.update(is_anchor, (heard.message for heard in linked.values()), seconds)
-        self._own = Own({p: view.links[p] for p in linked if p in view.links}, view.prior)
-        if self.variables is not None:
-            self._update(self.variables, linked, {peer: joined[peer] for peer in linked}, view)
+        view = self._advance(now, elapsed)
         self._sequence += 1
         status = self._status(sensed) if self._is_status_due(seconds, elapsed) else None
         calls = [peer for peer in sensed if not self.peers.hears_us(peer)]
@@ -252,47 +211,49 @@ class Agent:
             broadcast, calls, status, self.transmitter.send(broadcast, self.peers, seconds)
         )
 
-    def _pace(self, view: View, seconds: float) -> View:
-        """Read the motion if it is due, and hold back the factors that have only drifted."""
-        if seconds >= self._motion_due - 1e-6:
-            self._motion_due, self._motion = seconds + MOTION_PERIOD, self.front_end.motion()
-        if not self._motion:
-            return view
-        sent, self._sent = self._sent, {}
-        for peer, factor in view.links.items():
-            old, at = sent.get(peer, (None, 0.0))
-            is_kept = old and old.value is factor.value and seconds - at < DRIFT_PERIOD
-            self._sent[peer] = (old, at) if old and is_kept else (factor, seconds)
-        return replace(view, links={peer: factor for peer, (factor, _) in self._sent.items()})
+    def _hear(self, heard: Heard, last: Heard | None) -> None:
+        """Take what else a broadcast holds, or raise InputError."""
+
+    def _advance(self, now: float, elapsed: float) -> View:
+        """Take the readings, choose a frame, and step."""
+        view = self.front_end.view(now)
+        joined = self._joined(view)
+        self._choose_frame(view, joined, elapsed)
+        self._run(view, joined, self.settings.fixed is not None or view.prior is not None)
+        return view
+
+    def _joined(self, view: View) -> dict[str, Round]:
+        """Return the peers with which messages pass both ways, and a reading one way at least."""
+        return {
+            peer: round_
+            for peer, heard in self.peers.alive.items()
+            if heard.place is not None
+            and (round_ := heard.safe_round())
+            and (round_.reading or peer in view.links)
+        }
+
+    def _run(self, view: View, joined: dict[str, Round], is_anchor: bool) -> None:
+        """Do the paper's update, with those of the `joined` that are in this node's frame."""
+        alive, seconds = self.peers.alive, self._clock.seconds
+        linked = {p: alive[p] for p in sorted(joined) if alive[p].message.frame == self.frame.id}
+        self._heartbeat.update(is_anchor, (heard.message for heard in linked.values()), seconds)
+        self._own = Own({p: view.links[p] for p in linked if p in view.links}, view.prior)
+        if self.variables is not None:
+            self._update(self.variables, linked, {peer: joined[peer] for peer in linked})
+
+    def _news(self) -> object:
+        return self._declaration.revision, self.regime.epoch, self.regime.plan is None, self.manual
 
     def _is_status_due(self, seconds: float, elapsed: float) -> bool:
         """The supervisor waits for news of links and epochs, so that goes out at once."""
-        regime = self.regime
-        news = self._declaration.revision, regime.epoch, regime.plan is None, self.manual
+        news = self._news()
         self._early = min(self._early + elapsed / 2, EARLY_STATUSES)
         if seconds < self._status_due - 1e-6:
-            if news == self._reported or self._early < 1 or self.settings.moving:
+            if news == self._reported or self._early < 1:
                 return False
             self._early -= 1
         self._status_due, self._reported = seconds + STATUS_PERIOD, news
         return True
-
-    def _neighbours(self) -> dict[str, Neighbour]:
-        return {
-            peer: Neighbour(
-                round_.estimate,
-                heard.covariance,
-                round_.reading,
-                heard.message.depth,
-                self.settings.id in heard.message.disputed,
-                bool(heard.message.disputed),
-                heard.message.is_new,
-            )
-            for peer, heard in self.peers.alive.items()
-            if heard.message.frame == self.frame.id
-            and (round_ := heard.safe_round())
-            and heard.covariance is not None
-        }
 
     def _choose_frame(self, view: View, joined: dict[str, Round], elapsed: float) -> None:
         """Start from an anchor's value, or from a neighbour of a better frame and the reading."""
@@ -301,53 +262,43 @@ class Agent:
             for peer in joined
             if (message := self.peers.alive[peer].message).frame != NO_FRAME
         }
-        if self.frame.id != NO_FRAME:
-            ages = (frame.age for frame in frames.values() if frame.id == self.frame.id)
-            self.frame = Frame(self.frame.id, max([self.frame.age + elapsed, *ages]))
+        self._age_frame([self.peers.alive[peer].message for peer in joined], elapsed)
         others = [peer for peer, frame in frames.items() if frame.id != self.frame.id]
         best = max(others, key=lambda peer: frames[peer].rank(), default=None)
-        self._frameless_for = self._frameless_for + elapsed if self._is_frameless(view) else 0.0
         if self.settings.fixed is not None:
             if self.estimate is not self.settings.fixed:
                 self._jump(self.settings.fixed, Frame(ANCHORS_FRAME))
-        elif view.prior and self.front_end.anchors() and self.frame.id != ANCHORS_FRAME:
+        elif view.prior and self.frame.id != ANCHORS_FRAME:
             self._jump(view.prior.value, Frame(ANCHORS_FRAME))
-        elif view.prior and view.frame and self._yields_to(view.frame, bool(joined)):
-            self._jump(view.prior.value, view.frame)
         elif best is not None and frames[best].rank() > self.frame.rank():
             estimate, reading = joined[best]
             offset = reading.value if reading else self._space.inverse(view.links[best].value)
             self._jump(self._space.compose(estimate, offset), frames[best])
-        elif self._frameless_for > self._patience():
+        elif self._has_waited(
+            any(map(self.peers.hears_us, view.links)), self.settings.timeout / 15
+        ):
             self._jump(self._space.identity(), Frame(self.boot))
-        elif view.restart is not None and self.frame.id != NO_FRAME:
-            self._jump(view.restart, self.frame)
 
-    def _patience(self) -> float:
-        """Return the seconds to wait for a neighbour's frame before founding one.
+    def _age_frame(self, messages: Iterable[Broadcast], elapsed: float) -> None:
+        if self.frame.id != NO_FRAME:
+            ages = (message.frame_age for message in messages if message.frame == self.frame.id)
+            self.frame = Frame(self.frame.id, max([self.frame.age + elapsed, *ages]))
 
-        A vector changes frames at no cost. A pose must then weigh its readings anew.
+    def _has_waited(self, is_linked: bool, patience: float) -> bool:
+        """Return whether to found a frame, since no neighbour has offered one for some seconds.
+
+        A node that is alone founds none, so that it takes the fleet's when it meets it.
         """
-        return self.settings.timeout / (3 if self.front_end.relinearizes else 15)
-
-    def _yields_to(self, frame: Frame, is_linked: bool) -> bool:
-        """With no links, nothing holds a node in its frame, such as one from a saved state."""
-        return frame.id != self.frame.id and (not is_linked or frame.rank() > self.frame.rank())
-
-    def _is_frameless(self, view: View) -> bool:
-        """A node that is alone founds no frame, so that it takes the fleet's when it meets it."""
-        return self.frame.id == NO_FRAME and any(map(self.peers.hears_us, view.links))
+        seconds, waits = self._clock.seconds, is_linked and self.frame.id == NO_FRAME
+        self._frameless_at = min(self._frameless_at, seconds) if waits else math.inf
+        return seconds - self._frameless_at >= patience - 1e-6
 
     def _jump(self, estimate: Array, frame: Frame) -> None:
         self.regime.leave(EpochEnded("the node moved to another frame"))
         self.resume(estimate, frame)
         self._covariance_due = 0.0
-        self._samples.restart(self._clock.seconds)
-        self._still = Stillness()
 
-    def _update(
-        self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round], view: View
-    ) -> None:
+    def _update(self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]) -> None:
         """Take one step of the block `x`: a round of the epoch, or else a free one."""
         seconds, own, estimate = self._clock.seconds, self._own, self.block.separator(x)
         links = [(peer, heard.message.boot, peer in own.links) for peer, heard in linked.items()]
@@ -359,8 +310,6 @@ class Agent:
             self._follow_plan(x, linked)
         except EpochEnded as reason:
             self.regime.leave(reason)
-        if view.ignored:
-            rounds = {peer: each for peer, each in rounds.items() if peer not in view.ignored}
         if not self.regime.lockstep and self.settings.fixed is None:
             terms = gather(self._space, own, rounds)
             self._local = terms and self.block.local_step(x, terms)
@@ -373,30 +322,10 @@ class Agent:
     def _update_covariance(
         self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]
     ) -> None:
-        """Compute the covariance if it is due. A pose's draws take a step on every tick."""
-        seconds, samples = self._clock.seconds, self._samples
-        if seconds < self._covariance_due:
-            if not (self._space.linear or self._still.is_reached):
-                samples.step(linked)
+        if self._clock.seconds < self._covariance_due:
             return
-        self._covariance_due = seconds + COVARIANCE_PERIOD
+        self._covariance_due = self._clock.seconds + COVARIANCE_PERIOD
         self.terms = gather(self._space, self._own, rounds)
-        if self._space.linear:
-            self._update_bound(x, linked, rounds)
-            self.stated_covariance = self.covariance
-            return
-        terms = (self.terms.others, *self.terms.factors) if self.terms else ()
-        self._still.watch((x, self.covariance, *terms), linked, samples.numbers(), seconds)
-        if self._still.is_reached:
-            return
-        self._update_bound(x, linked, rounds)
-        uncertain = self.terms if self.covariance.any() else None
-        samples.linearize(x, uncertain, linked, self.front_end.remembers(), seconds)
-        samples.step(linked)
-        self.stated_covariance = samples.covariance(self.covariance)
-        self._draws = samples.numbers()
-
-    def _update_bound(self, x: Array, linked: dict[str, Heard], rounds: dict[str, Round]) -> None:
         bound = self._bound(x, linked, rounds)
         # Around a loop, the last digits would go on changing and keep the radio busy.
         if np.abs(bound - self.covariance).max() > 1e-9 * bound.diagonal().min():
@@ -430,14 +359,13 @@ class Agent:
         }
         inputs = self._declaration.revision, *(matrix.tobytes() for matrix in theirs.values())
         inputs += tuple(r.reading.information.tobytes() for r in rounds.values() if r.reading)
-        if self._space.linear and inputs == self._bounded:
+        if inputs == self._bounded:
             return self.covariance
         self._bounded = inputs
         return covariance_bound(self._space, x, self.terms, theirs)
 
     def _broadcast(self, view: View, sensed: Iterable[str]) -> Broadcast:
         lockstep = self.regime.lockstep
-        estimate = self._space.identity() if self.estimate is None else self.estimate
         return Broadcast(
             id=self.settings.id,
             boot=self.boot,
@@ -455,15 +383,20 @@ class Agent:
             round=lockstep.round if lockstep else self.regime.depth,
             scale=lockstep.scale if lockstep else 0.0,
             busy=lockstep.busy if lockstep else 0,
-            covariance=self.covariance.ravel().tolist(),
-            motion=self._motion,
             doubted=self.doubted,
-            samples=self._draws if self.settings.moving else self._samples.numbers(),
-            depth=self.front_end.depth(),
-            disputed=list(self.front_end.disputed()),
-            is_new=self.is_new,
-            **round_fields(estimate, view.links, sensed, self.peers.alive, lockstep, self.block),
+            **self._payload(view, sensed),
         )
+
+    def _payload(self, view: View, sensed: Iterable[str]) -> dict[str, Any]:
+        """Return the fields of the broadcast that hold the estimate and the readings."""
+        fields = self._round_fields(view, sensed, self.regime.lockstep)
+        return fields | {"covariance": self.covariance.ravel().tolist()}
+
+    def _round_fields(
+        self, view: View, sensed: Iterable[str], lockstep: Lockstep | None
+    ) -> dict[str, Any]:
+        estimate = self._space.identity() if self.estimate is None else self.estimate
+        return round_fields(estimate, view.links, sensed, self.peers.alive, lockstep, self.block)
 
     def _status(self, sensed: Iterable[str]) -> Status:
         declared, lockstep, health = self._declaration, self.regime.lockstep, self.health
@@ -497,6 +430,5 @@ class Agent:
             reading_age=health.reading_age(seconds),
             dropped=health.drops.counts.total(),
             warnings=health.warnings(self.peers, sensed, seconds),
-            moving=self.settings.moving,
             manual=self.manual,
         )

@@ -60,6 +60,13 @@ class Declaration:
         self._describe(own, x, linked)
         return True
 
+    def declare(
+        self, peers: list[str], weights: list[float], prior: list[float], origin: list[float]
+    ) -> None:
+        """Make a new revision of weights that are frozen already."""
+        self.revision, self._shape = self.revision + 1, None
+        self.peers, self.weights, self.prior, self.origin = peers, weights, prior, origin
+
     def freeze(self, own: Own) -> Own:
         """Return the latest values with the declared weights."""
         declared = self._declared

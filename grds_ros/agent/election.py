@@ -16,6 +16,9 @@ LISTEN = 2.5 * SUPERVISOR_PERIOD
 CLAIM = 0.25
 """Seconds for which it then announces itself on every tick, for a lower claimant to object."""
 
+BETWEEN_EPOCHS = 6.0
+"""Seconds for which a moving node trusts that its last correction will have a successor."""
+
 
 def stand_in_name(agent: Agent) -> str:
     """Return the ROS name of the supervisor that an agent runs. It tells that its boot number."""
@@ -43,6 +46,7 @@ class Election:
         self._boot = STAND_INS + agent.boot
         self._clock = SteadyClock(longest_step=LISTEN)
         self._claim, self._claim_at = claim, start
+        self._idle_until = 0.0
 
     def hear(self, report: FleetStatus) -> None:
         """Take the status of a supervisor, or the claim of another node."""
@@ -71,7 +75,10 @@ class Election:
 
     def _has_work(self) -> bool:
         agent, settings = self._agent, self._agent.settings
-        if not settings.stand_in or settings.wait_for_epoch or settings.moving or agent.regime.plan:
+        if agent.regime.plan and agent.regime.plan.rounds is not None:  # The next will follow soon.
+            self._idle_until = self._clock.seconds + BETWEEN_EPOCHS
+        is_tuned = agent.regime.plan or self._clock.seconds < self._idle_until
+        if not settings.stand_in or settings.wait_for_epoch or is_tuned:
             return False
         peers = [heard.message for heard in agent.peers.alive.values() if heard.place is not None]
         return bool(peers) and all(agent.boot < peer.boot for peer in peers)

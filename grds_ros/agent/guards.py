@@ -15,7 +15,6 @@ from grds_ros.measurements.difference import Difference
 from grds_ros.measurements.noise import MIN_VARIANCE
 
 MAX_MATRIX = 1e15 / MIN_VARIANCE
-MAX_MOTION = 4096
 
 
 class Drops:
@@ -111,7 +110,7 @@ def decode(message: Broadcast, space: Space, listener: str, last: Heard | None) 
         return Round(state, Difference(value, parse(to_matrix, "the information", numbers)))
 
     current, previous = round_of(message.estimate, message.values), None
-    if message.lockstep and message.round:
+    if message.lockstep and message.round and not message.correction:
         previous = round_of(message.previous_estimate, message.previous_values)
     covariance = parse(to_matrix, "the covariance", message.covariance)
     return Heard(message, place, current, previous, covariance, arrays)
@@ -130,7 +129,6 @@ def _check_header(message: Broadcast, space: Space) -> None:
         not message.measured <= message.sensed <= len(message.peers) <= MAX_NEIGHBOURS
         or len(message.values) != message.measured * space.size
         or len(message.information) != message.measured * space.dim**2
-        or len(message.motion) > MAX_MOTION
         or len(message.estimate) + len(message.previous_estimate) > 2 * space.size
         or len(message.covariance) > space.dim**2
     ):

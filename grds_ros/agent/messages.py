@@ -5,21 +5,25 @@ Matrices are flat and row-major. Nothing here is trusted: see `guards`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from grds_ros.errors import InputError
-from grds_ros.frontend.base import NO_DEPTH
 from grds_ros.geometry.checks import Floats
 from grds_ros.graph.update import MAX_SCHEDULE, Schedule
 
 MAX_EPOCH = 2**31 - 1
 MAX_ROUND = 2**40
+NO_MOTION = 127
+"""The `motion_hops` of a network that stands still."""
 STATUS_PERIOD = 0.5
 """Seconds between two statuses. News of links and epochs goes out sooner."""
 SUPERVISOR_PERIOD = 0.25
 """Seconds between two ticks of a supervisor, each of which publishes the fleet's status."""
 RIVAL_SILENCE = 4.0
 """Seconds for which a supervisor that has been heard is taken to be there: 16 lost in a row."""
+
+Compact = Annotated[Floats, "compact"]
+"""Numbers of which each is sent in the fewest bytes that hold it exactly."""
 
 
 class Broadcast(NamedTuple):
@@ -64,18 +68,26 @@ class Broadcast(NamedTuple):
     previous_estimate: Floats
     previous_values: Floats
     """In lockstep: those of the round before."""
-    motion: Floats
-    """What its front end tells theirs, such as its recent odometry."""
     doubted: bool = False
-    """It is unhealthy, so a node that hangs on it is too."""
-    samples: Floats = []
-    """Draws of a pose's error: see `error_samples`."""
-    depth: int = NO_DEPTH
-    """How well its pose is confirmed: see `frontend/poses/confirmation.py`."""
-    disputed: Sequence[str] = []
-    """The peers of which its readings are contradictory."""
-    is_new: bool = False
-    """Its pose is yet to be confirmed: see `frontend/poses/probation.py`."""
+    """It is unhealthy, so a node that rests on it is too. All further fields are for poses."""
+    motion_hops: int = NO_MOTION
+    """To the nearest node that has odometry, ranges or bearings."""
+    datum: Sequence[str] = []
+    """See `smoother/datum.py`."""
+    applied: int = 0
+    correction: Compact = []
+    """With `applied` and the next: see `corrector`. It holds this round and the one before."""
+    correction_links: Compact = []
+    motion: Compact = []
+    """Its recent odometry: see `frontend/poses/motion.py`. All further fields are streams."""
+    window: Compact = []
+    draws: Compact = []
+    """These two are in `smoother/summary.py`."""
+    readings: Compact = []
+    received: Compact = []
+    """These two are in `smoother/readings.py`."""
+    misfits: Compact = []
+    """For a visualiser."""
 
 
 class Status(NamedTuple):

@@ -12,21 +12,21 @@ were lost in between. With a base of 0 it holds all fields. The layout, little-e
 
 import struct
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from grds_ros.agent.messages import Broadcast
+from grds_ros.agent.messages import Broadcast, Compact
 from grds_ros.errors import Refused
 from grds_ros.geometry.checks import Floats
 from grds_ros.geometry.spaces import MAX_DIMENSION
 from grds_ros.graph.ids import MAX_NEIGHBOURS
 
-VERSION = 1
+VERSION = 2
 """Raise it with any change to the layout or to `Broadcast`."""
 
-_HEADER = struct.Struct("<B?IQHIIHf")
+_HEADER = struct.Struct("<B?IQHQIHf")
 """Version, wants a reply, low bits of boot, sequence, sequence − base (0: whole), the fields' bits,
 heartbeat, anchor_hops, frame_age."""
 
@@ -37,6 +37,7 @@ FIELDS = tuple(index for index in _INDEX.values() if index not in RIDERS)
 BY_ROW = tuple(_INDEX[name] for name in ("values", "information", "previous_values"))
 _ALL = sum(1 << index for index in FIELDS)
 _DOUBLE = struct.Struct("<d")
+_WIDTHS = [np.dtype(f"<f{size}") for size in (2, 4, 8)]
 
 
 class Packet(NamedTuple):
@@ -179,14 +180,43 @@ def _read_texts(data: bytes, at: int) -> tuple[list[str], int]:
     return texts, at
 
 
-def _pack_numbers(numbers: Floats, _dim: int = 0, kind: str = "d") -> bytes:
-    return _pack_count(len(numbers)) + struct.pack(f"<{len(numbers)}{kind}", *numbers)
+def _pack_numbers(numbers: Floats, _dim: int = 0) -> bytes:
+    return _pack_count(len(numbers)) + struct.pack(f"<{len(numbers)}d", *numbers)
 
 
-def _read_numbers(data: bytes, at: int, kind: str = "d") -> tuple[list[float], int]:
+def _read_numbers(data: bytes, at: int) -> tuple[list[float], int]:
     count, at = _read_count(data, at)
-    numbers = struct.unpack_from(f"<{count}{kind}", data, at)
-    return list(numbers), at + count * struct.calcsize(kind)
+    return list(struct.unpack_from(f"<{count}d", data, at)), at + 8 * count
+
+
+def _pack_compact(numbers: Floats, _dim: int) -> bytes:
+    """Two bits a number tell its width: none for a zero, or 2, 4 or 8 bytes. Then come the numbers
+    of each width in turn.
+    """
+    if not numbers:
+        return b"\0"
+    exact = np.array(numbers, dtype=float)
+    with np.errstate(over="ignore"):
+        forms = [exact.astype(kind) for kind in _WIDTHS]
+    widths = (exact != 0).astype(np.uint8) + (forms[0] != exact) + (forms[1] != exact)
+    bits = np.packbits(np.concatenate([widths >> 1, widths & 1]))
+    parts = (form[widths == k + 1].tobytes() for k, form in enumerate(forms))
+    return b"".join([_pack_count(len(exact)), bits.tobytes(), *parts])
+
+
+def _read_compact(data: bytes, at: int) -> tuple[list[float], int]:
+    count, at = _read_count(data, at, 21)
+    if not count:
+        return [], at
+    bits = np.unpackbits(np.frombuffer(data, np.uint8, -(-count // 4), at))
+    widths, numbers = 2 * bits[:count] + bits[count : 2 * count], np.zeros(count)
+    at += len(bits) // 8
+    with np.errstate(invalid="ignore"):
+        for k, kind in enumerate(_WIDTHS):
+            (places,) = (widths == k + 1).nonzero()
+            numbers[places] = np.frombuffer(data, kind, len(places), at)
+            at += len(places) * kind.itemsize
+    return numbers.tolist(), at
 
 
 def _pack_matrices(numbers: Floats, dim: int) -> bytes:
@@ -229,10 +259,10 @@ _BY_TYPE: dict[Any, _Codec] = {
     str: (_pack_text, _read_text),
     Sequence[str]: (_pack_texts, _read_texts),
     Floats: (_pack_numbers, _read_numbers),
+    Compact: (_pack_compact, _read_compact),
 }
 _BY_NAME: dict[str, _Codec] = {
     "covariance": (_pack_matrices, _read_matrices),
     "information": (_pack_matrices, _read_matrices),
-    "samples": (partial(_pack_numbers, kind="f"), partial(_read_numbers, kind="f")),
 }
 _CODECS = [_BY_NAME.get(name) or _BY_TYPE[kind] for name, kind in Broadcast.__annotations__.items()]

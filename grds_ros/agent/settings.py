@@ -23,7 +23,5 @@ class Settings:
     allowed_peers: frozenset[str] = frozenset()
     wait_for_epoch: bool = False
     stand_in: bool = True
-    moving: bool = False
-    """Whether it has odometry."""
     address: str = ""
     """Where the supervisor reaches this node."""

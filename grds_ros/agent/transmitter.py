@@ -17,14 +17,13 @@ OVERDUE = 1.5
 hardly more likely to cut a quiet link than a busy one."""
 
 STREAM_REST = 0.4
-"""Each `motion` and `samples` is soon replaced by the next, so it is sent only once. One that
+"""A stream's value is soon replaced by the next, so it is sent only once. One that
 has stood for these seconds may be the last, and is then delivered like any other field."""
 
 DATAGRAM = 1340
 """The bytes of a packet that fit Ethernet's 1,500, with the headers of IP, UDP and DDS."""
 
-_MOTION, _SAMPLES = map(Broadcast._fields.index, ("motion", "samples"))
-_STREAMS = {_MOTION, _SAMPLES}
+_STREAMS = set(range(Broadcast._fields.index("motion"), len(Broadcast._fields)))
 
 
 class Transmitter:
@@ -65,11 +64,9 @@ class Transmitter:
         fields = self._changed_since(base)
         whole = self._owes_all or base <= 0 or message.sequence - base > MAX_AGE
         period = min(KEEP_ALIVE, self._settings.timeout / 4)
-        wants_reply = (
-            bool(held and (fields or fresh)) or peers.longest_silence(seconds) > OVERDUE * period
-        )
+        wants_reply = bool(held and fields) or peers.longest_silence(seconds) > OVERDUE * period
         is_due = seconds - self._sent_at >= period - 1e-6
-        if not (whole or wants_reply or is_due or self._owes_reply):
+        if not (whole or wants_reply or (held and fresh) or is_due or self._owes_reply):
             return None
         self._sent_at, self._owes_reply, self._owes_all = seconds, False, False
         heard = [
@@ -80,10 +77,10 @@ class Transmitter:
         dim = self._settings.space.dim
         if whole:
             return pack(packet, None, 0, dim)
-        needed = fields | dict.fromkeys(fresh - {_SAMPLES}, 0)
-        optional = self._refresher(message, seconds) | dict.fromkeys(fresh, 0)
+        needed = fields | dict.fromkeys(fresh, 0)
+        optional = self._refresher(message, seconds)
         data = pack(packet, optional | needed, base, dim)
-        if len(data) > DATAGRAM:  # A fragmented packet is lost if any part is.
+        if optional and len(data) > DATAGRAM:  # A fragmented packet is lost if any part is.
             data = min(data, pack(packet, needed, base, dim), key=_fragments)
         return data
 
@@ -103,7 +100,11 @@ class Transmitter:
     def _note_changes(self, message: Broadcast, seconds: float) -> set[int]:
         """Return the fields that are to be sent just once."""
         last, self._last = self._last, message
-        changed = {i for i in FIELDS if last is None or message[i] != last[i]}
+        changed = {
+            i
+            for i in FIELDS
+            if last is None or (message[i] is not last[i] and message[i] != last[i])
+        }
         once = changed & _STREAMS
         self._streamed_at |= dict.fromkeys(once, seconds)
         for index, at in list(self._streamed_at.items()):

@@ -201,7 +201,6 @@ def agent_settings(values: Values, address: str = "") -> Settings:
         space=space_named(values["state"]),
         fixed=anchor.value if anchor and anchor.covariance is None else None,
         allowed_peers=frozenset(values["allowed_peers"]),
-        moving=bool(values["odometry_topic"]),
         address=address,
         **{name: values[name] for name in alike},
     )

@@ -14,7 +14,7 @@ from grds_ros.config.names import resolve as resolve_in
 from grds_ros.config.parameter import Values
 from grds_ros.config.parameters import agent_settings, knows_map
 from grds_ros.config.pose_parameters import spatial_pose
-from grds_ros.estimator.front_ends import front_end_of
+from grds_ros.estimator.agents import agent_of
 from grds_ros.estimator.inputs import Input, Role, inputs_of
 from grds_ros.estimator.intake import Intake
 from grds_ros.estimator.link_faults import LinkFaults
@@ -26,8 +26,8 @@ from grds_ros.geometry.spaces import Array
 from grds_ros.measurements.pose import RelativePose
 
 if TYPE_CHECKING:
+    from grds_ros.agent.pose_agent import PoseAgent
     from grds_ros.frontend.poses.front_end import PoseFrontEnd
-    from grds_ros.frontend.ranges.front_end import RangeFrontEnd
 
 NOTE_LIFETIME = 60.0
 """Seconds for which something that happened once stays among the warnings."""
@@ -57,19 +57,16 @@ class Estimator:
     ) -> None:
         settings = agent_settings(values, address)
         self.values = values
-        self.front_end = front_end_of(settings.space, values)
-        self.agent = Agent(settings, self.front_end, boot)
+        self.agent = agent_of(settings, values, boot)
+        self.front_end = self.agent.front_end
+        self._pose = None if settings.space.linear else cast("PoseAgent", self.agent)
         self.inputs = inputs_of(values, resolve or partial(resolve_in, address.rpartition("/")[0]))
         self.intake = Intake(self.agent, values, clock)
         self.verdict = Verdict()
-        """As of the last status, which is made twice a second."""
-        self.is_untried = False
-        """Whether the pose is of its first tick. It has not weighed its readings yet, and states
-        a thousand times its sigma."""
+        """As of the last status: twice a second, and at once if a pose has new findings."""
         self.fault_finders: list[Callable[[], Iterable[str]]] = [
             self.intake.faults,
-            self.front_end.faults,
-            LinkFaults(self.agent, clock).find,
+            self._pose.causes if self._pose else LinkFaults(self.agent, clock).find,
         ]
         """Each returns causes of ill health. A shell adds those that only it can see."""
         self.describe: Callable[[Input], str] = lambda source: source.name
@@ -91,8 +88,6 @@ class Estimator:
 
     def tick(self, now: float) -> Output:
         """Do one update."""
-        is_free_pose = self.front_end.relinearizes and self.agent.settings.fixed is None
-        self.is_untried = is_free_pose and self.agent.estimate is None
         try:
             output = self.agent.tick(now)
         except np.linalg.LinAlgError:
@@ -117,10 +112,7 @@ class Estimator:
 
     def estimate(self) -> tuple[Array, Array] | None:
         """Return the state and its covariance, once there is one. For a pose that is map←base."""
-        agent = self.agent
-        if agent.estimate is None:
-            return None
-        return self.front_end.base_pose(agent.estimate, agent.stated_covariance)
+        return self.agent.stated()
 
     def reset(self) -> None:
         """Forget the estimate, the measurements and the saved state."""
@@ -130,17 +122,16 @@ class Estimator:
     def diagnostics(self) -> dict[str, object]:
         """Return what the front end adds to /diagnostics."""
         found: dict[str, object] = {"rejected readings": ", ".join(self.front_end.rejected())}
-        if self.front_end.relinearizes:
+        if self._pose:
             found["rejected lately"] = ", ".join(sorted(self._rejected_at))
-            found["unmatched readings"] = self.front_end.unmatched
+            found["unmatched readings"] = self._poses.matcher.unmatched
             found |= self.intake.diagnostics()
         bias = self.range_bias().items()
         return found | {f"range {name.replace('_', ' ')}": round(x, 4) for name, x in bias}
 
     def range_bias(self) -> dict[str, float]:
         """Return by how much the radios read long, if this node's ranges have told."""
-        poses = cast("RangeFrontEnd", self.front_end)
-        return poses.range_bias() if self.front_end.relinearizes else {}
+        return self._pose.tracker.range_bias() if self._pose else {}
 
     def _resume(self) -> Persistence:
         """Open the saved state. A robot's replaces `initial_pose`, if its odometry agrees."""
@@ -172,8 +163,8 @@ class Estimator:
             try:
                 marker = self.intake.frames.in_base(self.values["marker_frame"])
                 self._poses.set_marker(SPACE.identity() if marker is None else marker)
-                if self._unknown_marker:  # Its first broadcast must not carry the old marker.
-                    self.agent.refresh_motion()
+                if self._unknown_marker and self._pose:  # Its first packet needs the marker.
+                    self._pose.refresh_motion()
                 self._unknown_marker = ""
             except UnknownFrame as error:
                 self._unknown_marker = f"hidden from its neighbours: marker_frame is an {error}"
@@ -205,7 +196,7 @@ class Estimator:
         found += self._unmatched_run.lasting([UNMATCHED] * going_on, now)
         if now - self._started_at > self.values["timeout"]:
             found += filter(None, [self._unknown_marker, *self.intake.warnings()])
-            found += self.front_end.warnings()
+            found += self._pose.tracker.findings.warnings if self._pose else ()
             if self.intake.odometry is None:
                 odometry = (each for each in self.inputs if each.role is Role.ODOMETRY)
                 found += (f"no odometry on {each.name}" for each in odometry)

@@ -52,7 +52,7 @@ class Intake:
         self._agent = agent
         self._front_end = agent.front_end
         self._poses = cast("PoseFrontEnd", agent.front_end)  # Only poses have the other roles.
-        self._clock = clock
+        self._clock, self._is_pose = clock, not agent.settings.space.linear
         tags = {frame: target for target, frame in entries("", values["tag_frames"])}
         self._relative = Context(
             agent.settings.space, values, tags, False, markers_of(values), Counter()
@@ -82,11 +82,11 @@ class Intake:
     @property
     def mistimed(self) -> int:
         """How many detections were lost because running odometry had nothing at their stamps."""
-        return self._poses.matcher.mistimed if self._front_end.relinearizes else 0
+        return self._poses.matcher.mistimed if self._is_pose else 0
 
     def time_arrivals(self, clock: Callable[[], float]) -> None:
         """Give the clock of the ticks, if it can be read between them. Offsets are then exact."""
-        if self._front_end.relinearizes:
+        if self._is_pose:
             self._poses.matcher.timing.stamps.clock = clock
 
     def receive(self, source: Input, type_name: str, message: Any) -> None:
@@ -159,7 +159,7 @@ class Intake:
         """Describe the faults that are being made up for."""
         found = ["its odometry is integrated from the twist"] * self.wheels.twist.in_use
         offsets = {"its stamps are": self.stamp_offset()}
-        if self._front_end.relinearizes:
+        if self._is_pose:
             for peer, offset in self._poses.matcher.clock_offsets().items():
                 offsets[f"the clock of {peer!r} is"] = offset
         return found + [

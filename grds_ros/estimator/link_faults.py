@@ -1,4 +1,4 @@
-"""The causes of ill health that lie in a node's links, whatever its front end is."""
+"""The causes of ill health that lie in the links of a vector."""
 
 import math
 from collections.abc import Callable
@@ -38,15 +38,11 @@ class LinkFaults:
             self._hung_on = []
             return []
         if agent.terms is not None:
-            # A pose that was taken from an unhealthy neighbour is no better for being remembered.
-            gone = [peer for peer in self._hung_on if peer not in agent.terms.peers]
-            alone = agent.front_end.remembers() and not any(agent.terms.peers)
-            if hung_on := self._doubted_sources(agent.terms) or (gone if alone else []):
+            if hung_on := self._doubted_sources(agent.terms):
                 self._hung_on, self._until = hung_on, self._clock() + LINGER
             elif self._clock() > self._until:
                 self._hung_on = []
-            if agent.settings.space.linear:
-                found += self._contradictions(agent.terms)
+            found += self._contradictions(agent.terms)
         if self._hung_on:
             found.append(f"its estimate rests on unhealthy nodes: {some(self._hung_on)}")
         return found

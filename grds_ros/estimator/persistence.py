@@ -117,7 +117,7 @@ class RobotPersistence(Persistence):
         agent, front_end = self._agent, self._front_end
         if agent.estimate is None:
             return None
-        base = front_end.base_pose(agent.estimate, agent.covariance)
+        base = agent.stated()
         if base is None:
             return None
         odometry = front_end.space.between(front_end.map_to_odom(agent.estimate), base[0])

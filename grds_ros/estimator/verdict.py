@@ -73,4 +73,4 @@ def judge(
 
 
 def _is_in_map(agent: Agent) -> bool:
-    return agent.frame.id == ANCHORS_FRAME and (agent.anchored or agent.front_end.keeps_map())
+    return agent.frame.id == ANCHORS_FRAME and (agent.anchored or agent.keeps_map())

@@ -1,14 +1,14 @@
 """The front end for vectors: the weighted mean of each neighbour's last readings."""
 
 from collections import OrderedDict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from grds_ros.frontend.base import FrontEnd, Neighbour, View
+from grds_ros.frontend.base import FrontEnd, View
 from grds_ros.frontend.clock import SteadyClock
 from grds_ros.geometry.linalg import pseudo_inverse
-from grds_ros.geometry.spaces import Array, Space
+from grds_ros.geometry.spaces import Space
 from grds_ros.measurements.base import Measurement
 from grds_ros.measurements.difference import Difference
 
@@ -27,7 +27,6 @@ class AveragingFrontEnd(FrontEnd):
         self, space: Space, window: int = 1, lifetime: float = 0.0, prior: Difference | None = None
     ) -> None:
         self._space = space
-        self._origin = space.identity()
         self._window = window
         self._lifetime = lifetime
         self._clock = SteadyClock(longest_step=lifetime / 2)
@@ -38,7 +37,7 @@ class AveragingFrontEnd(FrontEnd):
 
     def add(self, target: str, measurement: Measurement, stamp: float = 0.0) -> None:
         """Hold a reading. One that repeats a held one's value and non-zero stamp counts once."""
-        peer, factor = target, Difference(*measurement.as_difference(self._space, self._origin))
+        peer, factor = target, Difference(measurement.value, measurement.information)
         held = self._held.setdefault(peer, OrderedDict())
         self._added_at[peer] = self._clock.seconds
         key = (stamp, factor.value.tobytes(), factor.information.tobytes()) if stamp else object()
@@ -48,7 +47,7 @@ class AveragingFrontEnd(FrontEnd):
                 held.popitem(last=False)
             self._changed.add(peer)
 
-    def view(self, now: float, estimate: Array | None, neighbours: Mapping[str, Neighbour]) -> View:
+    def view(self, now: float) -> View:
         if self._lifetime:
             self._clock.advance(now)
             for peer, added_at in list(self._added_at.items()):

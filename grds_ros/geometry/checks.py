@@ -54,3 +54,9 @@ def landmark_pose(place: Array) -> Array:
     pose = SPACE.identity()
     pose[: len(place)] = place
     return pose
+
+
+def rounded(numbers: Array, precision: type[np.floating]) -> Array:
+    """Return the nearest numbers of a lower precision, which take fewer bytes in a packet."""
+    largest = float(np.finfo(precision).max)
+    return np.clip(numbers, -largest, largest).astype(precision).astype(float)

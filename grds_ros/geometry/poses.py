@@ -89,6 +89,34 @@ class PoseSpace(Space):
     def adjoint(self, x: Array) -> Array:
         return join_matrix(self._inverse_adjoint(split(self.inverse(x))))
 
+    def inverse_adjoint(self, x: Array) -> Array:
+        """Return the adjoint of x⁻¹, which takes a step on the left to the same on the right."""
+        return join_matrix(self._inverse_adjoint(split(x)))
+
+    def log_jacobian(self, step: Array) -> Array:
+        return join_matrix(self._log_jacobian(split(step)))
+
+    def about(self, x: Array, origin: Array) -> Array:
+        """Return a pose with its position counted from the point `origin`."""
+        shifted = x.copy()
+        shifted[..., : self.axes] -= origin
+        return shifted
+
+    def retract_left(self, x: Array, step: Array, origin: Array) -> Array:
+        """Return Exp(step)·x, for a step on the parent's axes that turns about `origin`."""
+        moved = join(self._compose(self._exp(split(step)), split(self.about(x, origin))))
+        moved[..., : self.axes] += origin
+        return moved
+
+    def local_left(self, x: Array, y: Array, origin: Array) -> Array:
+        """Return the step with which `retract_left` takes x to y."""
+        back = self._between(split(self.about(x, origin)), self.identity().tolist())
+        return join(self._log(self._compose(split(self.about(y, origin)), back)))
+
+    def recentring(self, old: Array, new: Array) -> Array:
+        """Return the matrix that takes a left step about the point `old` to the same about `new`."""
+        return self.inverse_adjoint(self.about(self.identity(), old - new))
+
     def linearize(self, source: Array, target: Array, z: Array) -> tuple[Array, Array, Array]:
         """For r = Log(z⁻¹·d) with d = source⁻¹·target: ∂r/∂target = J_r⁻¹(r), and
         ∂r/∂source = −J_r⁻¹(r) Ad(d⁻¹).

@@ -59,6 +59,10 @@ class Space(ABC):
     def linearize(self, source: Array, target: Array, z: Array) -> tuple[Array, Array, Array]:
         """Return the residual Log(z⁻¹·source⁻¹·target), and its Jacobians in both ends' steps."""
 
+    def log_jacobian(self, step: Array) -> Array:
+        """Return the derivative of Log(Exp(step)·Exp(δ)) in δ."""
+        return np.broadcast_to(np.eye(self.dim), (*step.shape, self.dim))
+
     def between(self, x: Array, y: Array) -> Array:
         """Return x⁻¹·y: the exact reading of `y` from `x`."""
         return self.compose(self.inverse(x), y)

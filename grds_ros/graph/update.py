@@ -28,6 +28,10 @@ class Schedule:
         """Return the pair that takes round `k` to round `k` + 1."""
         return (self.a[k], self.b[k]) if k < len(self.a) else (self.omega, self.omega - 1)
 
+    def first(self, rounds: int) -> "Schedule":
+        """Return a schedule that is the same for so many rounds."""
+        return Schedule(self.a[:rounds], self.b[:rounds], self.omega)
+
 
 def update(
     space: Space, x: Array, before: Array, step: Array, q: float | Array, pair: tuple[float, float]

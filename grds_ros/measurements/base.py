@@ -3,20 +3,17 @@
 A measurement joins two variables, *source* and *target*, through z = source⁻¹·target alone (for
 vectors, target − source). It costs eᵀΩe, for its residual e(z) and its information Ω.
 
-A new kind subclasses `Measurement` and writes `residual`. Mountings, odometry and planar states
-then follow by the chain rule. A kind overrides the other methods only where it has a closed form.
+Residuals broadcast over leading axes, so all factors of one kind are evaluated together.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grds_ros.geometry.checks import to_pose
-from grds_ros.geometry.linalg import pseudo_inverse
 from grds_ros.geometry.names import SPACE
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Space
@@ -29,18 +26,6 @@ class Residual(NamedTuple):
     """(dof,)"""
     jacobian: Array
     """(dof, dim)"""
-
-
-class NormalForm(NamedTuple):
-    """The cost near z, as (offset + δ)ᵀ·information·(offset + δ) at z·Exp(δ).
-
-    All kinds have the same shapes in this form, so that one fit can mix them.
-    """
-
-    offset: Array
-    """(dim,) a step that the residual amounts to: information·offset = JᵀΩe."""
-    information: Array
-    """(dim, dim) JᵀΩJ, which is singular if the measurement has fewer than dim numbers."""
 
 
 class Origin(NamedTuple):
@@ -79,55 +64,26 @@ class Measurement(ABC):
         """How many numbers were measured."""
         return int(self.information.shape[-1])
 
-    def linearize(self, space: Space, source: Array, target: Array) -> tuple[Array, Array, Array]:
-        """Return the residual, and its Jacobians in the steps of the source and of the target.
-
-        A step δ of the target is the same step of z. One of the source is the step −Ad(z⁻¹)·δ.
-        """
-        z = space.between(source, target)
-        residual, jacobian = self.residual(space, z)
-        return residual, -jacobian @ space.adjoint(space.inverse(z)), jacobian
-
-    def normal_form(self, space: Space, z: Array, exact: bool = False) -> NormalForm:
-        """Return the Gauss-Newton model of the cost at `z`. Unless `exact`, a kind may round it."""
-        residual, jacobian = self.residual(space, z)
-        weighted = jacobian.T @ self.information
-        information = weighted @ jacobian
-        return NormalForm(pseudo_inverse(information) @ (weighted @ residual), information)
-
-    @classmethod
-    def normal_forms(
-        cls, space: Space, measurements: Sequence[Any], z: Array, exact: bool
-    ) -> NormalForm:
-        """Return the normal forms of several measurements of this kind, stacked."""
-        forms = [each.normal_form(space, z, exact) for each in measurements]
-        return NormalForm(*map(np.array, zip(*forms, strict=True)))
-
-    def as_difference(self, space: Space, z: Array) -> tuple[Array, Array]:
-        """Return a value of z that fits, and the information on it. What is open stays as in z."""
-        if self.is_complete:
-            return self.value, self.information
-        value = space.retract(z, -self.normal_form(space, z).offset)
-        return value, self.normal_form(space, value).information
-
+    @abstractmethod
     def attached(self, space: Space, source: Array | None, target: Array | None) -> "Measurement":
         """Return the same measurement between the parents of its two ends.
 
         `source` and `target` are the ends' poses in those parents, such as base←sensor and
         base←marker, or None for an end that stays. The residual is e(source⁻¹·z·target).
         """
-        near, far = (space.identity() if end is None else end for end in (source, target))
-        chain = space.adjoint(space.inverse(far))
-        return self._through(space, lambda z: (space.between(near, space.compose(z, far)), chain))
-
-    def reversed(self, space: Space) -> "Measurement":
-        """Return the same measurement with source and target swapped: the residual is e(z⁻¹)."""
-        return self._through(space, lambda z: (space.inverse(z), -space.adjoint(z)))
 
     def in_space(self, space: PoseSpace) -> "Measurement":
         """Return a spatial measurement as one between states. Planar ones are level, at z = 0."""
-        chain = np.eye(SPACE.dim)[:, space.ros_axes]
-        return self._through(SPACE, lambda z: (space.to_ros(z), chain))
+        return self
+
+    def numbers(self) -> Array:
+        """Return all that `residual` needs, flat."""
+        return self.value
+
+    @classmethod
+    def stacked(cls, space: PoseSpace, numbers: Array) -> "Measurement":
+        """Return many measurements as one, given their (m, any) `numbers` padded with zeros."""
+        return cls(numbers[:, : space.size], np.empty(0))
 
     def mounted(
         self, sensor: ArrayLike | None = None, marker: ArrayLike | None = None
@@ -144,43 +100,3 @@ class Measurement(ABC):
     def without_orientation(self) -> "Measurement":
         """Return what is left if the target's orientation is not known, as a landmark's may be."""
         return self
-
-    def point_pair(self) -> tuple[Array, Array] | None:
-        """Return one point in the source's frame and in the target's, if that is what it says."""
-        return None
-
-    def _through(self, space: Space, inner: "Inner") -> "Measurement":
-        return _Chained(self.value, self.information, self, space, inner)
-
-
-Inner = Callable[[Array], tuple[Array, Array]]
-"""Takes z to the argument of another measurement, and returns that map's Jacobian too."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Chained(Measurement):
-    """A measurement of a function of z."""
-
-    measurement: Measurement
-    space: Space
-    inner: Inner
-
-    def residual(self, space: Space, z: Array) -> Residual:
-        argument, chain = self.inner(z)
-        residual, jacobian = self.measurement.residual(self.space, argument)
-        return Residual(residual, jacobian @ chain)
-
-
-def normal_forms(
-    space: Space, measurements: Sequence[Measurement], z: Array, exact: bool = False
-) -> NormalForm:
-    """Return the normal forms of measurements of any kinds, as (n, dim) and (n, dim, dim)."""
-    places: dict[type[Measurement], list[int]] = {}
-    for index, measurement in enumerate(measurements):
-        places.setdefault(type(measurement), []).append(index)
-    count, dim = len(measurements), space.dim
-    offsets, information = np.empty((count, dim)), np.empty((count, dim, dim))
-    for kind, rows in places.items():
-        alike = [measurements[row] for row in rows]
-        offsets[rows], information[rows] = kind.normal_forms(space, alike, z, exact)
-    return NormalForm(offsets, information)

@@ -41,15 +41,10 @@ class Bearing(Sightline):
         return replace(flat, value=np.concatenate([cos * level + sin * up, cos * up - sin * level]))
 
     def along(self, line: Array) -> Residual:
-        angle, slope = angle_of(line, self.value[:3], self.value[3:])
-        return Residual(angle[None], slope[None])
+        ahead, across = self.value[..., :3], self.value[..., 3:6]
+        x, y = (np.sum(line * axis, axis=-1, keepdims=True) for axis in (ahead, across))
+        slope = (x * across - y * ahead) / np.maximum(x * x + y * y, MIN_RANGE**2)
+        return Residual(np.arctan2(y, x), slope[..., None, :])
 
     def turned(self, rotation: Array) -> "Bearing":
         return replace(self, value=(self.value.reshape(2, 3) @ rotation.T).ravel())
-
-
-def angle_of(lines: Array, ahead: Array, across: Array) -> tuple[Array, Array]:
-    """Return atan2(across·v, ahead·v) and its gradient in v. All arguments are (..., 3)."""
-    x, y = (np.sum(lines * axis, axis=-1, keepdims=True) for axis in (ahead, across))
-    slope = (x * across - y * ahead) / np.maximum(x * x + y * y, MIN_RANGE**2)
-    return np.arctan2(y, x)[..., 0], slope

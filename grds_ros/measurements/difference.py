@@ -1,12 +1,11 @@
-"""One state relative to another: the paper's reading, and the only kind that nodes exchange."""
+"""One state relative to another: the paper's reading."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from grds_ros.geometry.checks import MAX_VALUE, Floats, to_state
-from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Mask, Space
-from grds_ros.measurements.base import Measurement, NormalForm, Residual
+from grds_ros.measurements.base import Measurement, Residual
 from grds_ros.measurements.noise import information_from
 
 
@@ -14,9 +13,8 @@ from grds_ros.measurements.noise import information_from
 class Difference(Measurement):
     """value ≈ source⁻¹·target, which for vectors is target − source. e = Log(value⁻¹·z).
 
-    It is in the state's own space, between bases. The front end condenses all of a link's
-    measurements into one of these, the link's *factor*. The arrays may have leading axes, to hold
-    many differences at once. It unpacks as (value, information).
+    It is in the state's own space, between bases. The arrays may have leading axes, to hold many
+    differences at once. It unpacks as (value, information).
     """
 
     is_complete = True
@@ -26,18 +24,12 @@ class Difference(Measurement):
         return iter((self.value, self.information))
 
     def residual(self, space: Space, z: Array) -> Residual:
-        residual, _, jacobian = space.linearize(space.identity(), z, self.value)
-        return Residual(residual, jacobian)
+        residual = space.local(self.value, z)
+        return Residual(residual, space.log_jacobian(residual))
 
     def linearize(self, space: Space, source: Array, target: Array) -> tuple[Array, Array, Array]:
+        """Return the residual, and its Jacobians in the steps of the source and of the target."""
         return space.linearize(source, target, self.value)
-
-    def normal_form(self, space: Space, z: Array, exact: bool = False) -> NormalForm:
-        """The logarithm's Jacobian J has J·e = e, and is close to I while e is small."""
-        if not exact:
-            return NormalForm(space.local(self.value, z), self.information)
-        residual, jacobian = self.residual(space, z)
-        return NormalForm(residual, jacobian.T @ self.information @ jacobian)
 
     def normal_equations(
         self, space: Space, x: Array, others: Array, outgoing: Mask
@@ -60,14 +52,6 @@ class Difference(Measurement):
             back = space.adjoint(offset)
             value, information = space.compose(value, offset), back.T @ information @ back
         return type(self)(value, information)
-
-    def reversed(self, space: Space) -> "Difference":
-        value = space.inverse(self.value)
-        back = space.adjoint(value)
-        return Difference(value, back.T @ self.information @ back)
-
-    def in_space(self, space: PoseSpace) -> "Difference":
-        return self
 
 
 def to_difference(

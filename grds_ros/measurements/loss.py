@@ -10,9 +10,12 @@ Distance = TypeVar("Distance", float, Array)
 
 REJECTED_BELOW = 0.2
 """A reading with a smaller weight counts as rejected. Gaussian noise does that 2 times in 10⁶."""
+OUTLIER_BELOW = 0.4
+"""And with less than this, as an outlier. Gaussian noise does that once in 100 at the most."""
+_SCALE = 4.7
 
 
-def cauchy_weight(squared_distance: Distance, dof: int) -> Distance:
+def cauchy_weight(squared_distance: Distance, dof: Distance | int) -> Distance:
     """Return the factor 1/(1 + d²/c²) on a reading's information, for Mahalanobis distance d.
 
     c² = dof + 4.7. For one degree of freedom that is the usual c = 2.39, which keeps 95 % of the
@@ -21,13 +24,9 @@ def cauchy_weight(squared_distance: Distance, dof: int) -> Distance:
     >>> cauchy_weight(5.7, 1)
     0.5
     """
-    return 1 / (1 + squared_distance / _squared_scale(dof))
+    return 1 / (1 + squared_distance / (dof + _SCALE))
 
 
-def cauchy_cost(squared_distance: Array, dof: int) -> Array:
+def cauchy_cost(squared_distance: Array, dof: Array | int) -> Array:
     """Return the loss c² ln(1 + d²/c²), whose slope in d² is `cauchy_weight`."""
-    return _squared_scale(dof) * np.log1p(squared_distance / _squared_scale(dof))
-
-
-def _squared_scale(dof: int) -> float:
-    return dof + 4.7
+    return np.asarray((dof + _SCALE) * np.log1p(squared_distance / (dof + _SCALE)))

@@ -1,8 +1,6 @@
 """The position of a marker in a sensor's frame. It says nothing of how the marker is turned."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +9,7 @@ from grds_ros.geometry.checks import MAX_VALUE, to_state
 from grds_ros.geometry.linalg import marginal
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Space, Vector
-from grds_ros.measurements.base import Measurement, NormalForm, Residual
+from grds_ros.measurements.base import Measurement, Residual
 from grds_ros.measurements.noise import SIGMA, information_from, spatial_covariance
 
 _CROSS = {
@@ -39,23 +37,15 @@ class RelativePoint(Measurement):
         assert isinstance(space, PoseSpace)
         turn = space.rotation(z)
         # Positions are subtracted first, so that large ones lose nothing.
-        residual = (z[: space.axes] - self.value) + self.marker @ turn.T
+        residual = (z[..., : space.axes] - self.value) + (turn @ self.marker[..., None])[..., 0]
         return Residual(residual, turn @ point_jacobian(self.marker))
 
-    def normal_form(self, space: Space, z: Array, exact: bool = False) -> NormalForm:
-        """The offset is a pure translation, which takes z to an exact fit in one step."""
-        residual, jacobian = self.residual(space, z)
-        axes, offset = residual.shape[-1], np.zeros((*residual.shape[:-1], space.dim))
-        # The Jacobian's first block is a rotation, so its transpose inverts it.
-        offset[..., :axes] = (residual[..., None, :] @ jacobian[..., :axes])[..., 0, :]
-        return NormalForm(offset, jacobian.swapaxes(-1, -2) @ self.information @ jacobian)
+    def numbers(self) -> Array:
+        return np.concatenate([self.value, self.marker])
 
     @classmethod
-    def normal_forms(
-        cls, space: Space, measurements: Sequence[Any], z: Array, exact: bool
-    ) -> NormalForm:
-        rows = ((each.value, each.information, each.marker) for each in measurements)
-        return cls(*map(np.array, zip(*rows, strict=True))).normal_form(space, z)
+    def stacked(cls, space: PoseSpace, numbers: Array) -> Measurement:
+        return cls(numbers[:, : space.axes], np.empty(0), numbers[:, space.axes : 2 * space.axes])
 
     def attached(self, space: Space, source: Array | None, target: Array | None) -> Measurement:
         assert isinstance(space, PoseSpace)
@@ -67,36 +57,11 @@ class RelativePoint(Measurement):
             marker = space.transform(target, marker)
         return RelativePoint(value, information, marker)
 
-    def reversed(self, space: Space) -> Measurement:
-        return _SeenByTarget(self.value, self.information, self.marker)
-
     def in_space(self, space: PoseSpace) -> Measurement:
         """In the plane the height is marginalised, so that of the marker need not be known."""
         axes = space.axes
         information = marginal(self.information, tuple(range(axes)))
         return RelativePoint(self.value[:axes], information, self.marker[:axes])
-
-    def point_pair(self) -> tuple[Array, Array]:
-        return self.value, self.marker
-
-
-@dataclass(frozen=True, eq=False)
-class _SeenByTarget(RelativePoint):
-    """e = z⁻¹·marker − value, on the target's axes: the marker is on the source."""
-
-    def residual(self, space: Space, z: Array) -> Residual:
-        assert isinstance(space, PoseSpace)
-        predicted = (self.marker - z[: space.axes]) @ space.rotation(z)
-        return Residual(predicted - self.value, -point_jacobian(predicted))
-
-    def attached(self, space: Space, source: Array | None, target: Array | None) -> Measurement:
-        return self.reversed(space).attached(space, target, source).reversed(space)
-
-    def reversed(self, space: Space) -> Measurement:
-        return RelativePoint(self.value, self.information, self.marker)
-
-    def point_pair(self) -> tuple[Array, Array]:
-        return self.marker, self.value
 
 
 def point_jacobian(points: Array) -> Array:

@@ -17,7 +17,7 @@ MIN_RANGE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Range(Sightline):
-    """e = ‖v‖ − value, in metres. The front end adds the radios' bias, which it estimates."""
+    """e = ‖v‖ − value, in metres. The smoother adds the radios' bias, which it estimates."""
 
     biased: bool = field(default=True, kw_only=True)
     """Whether it is a radio's, and so reads long by the radios' offset and scale."""
@@ -34,5 +34,5 @@ class Range(Sightline):
         return cls(np.array([float(distance)]), information, biased=biased)
 
     def along(self, line: Array) -> Residual:
-        length = max(float(np.linalg.norm(line)), MIN_RANGE)
-        return Residual(length - self.value, line[None] / length)
+        length = np.maximum(np.sqrt((line * line).sum(axis=-1, keepdims=True)), MIN_RANGE)
+        return Residual(length - self.value[..., :1], (line / length)[..., None, :])

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grds_ros.errors import Refused
-from grds_ros.geometry.names import SPACE
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Space
 from grds_ros.measurements.base import Measurement, Residual
 from grds_ros.measurements.noise import SIGMA
-from grds_ros.measurements.point import RelativePoint, checked_triple, point_jacobian
+from grds_ros.measurements.point import RelativePoint, checked_triple
 from grds_ros.measurements.range import MIN_RANGE
 
 _POLE = 1e-3
@@ -23,7 +22,8 @@ _POLE = 1e-3
 class RangeAndBearing(Measurement):
     """(range, bearing, elevation) of the target's origin, in metres and radians.
 
-    The bearing turns from the sensor's x axis towards its y axis, and the elevation towards z.
+    The bearing turns from the sensor's x axis towards its y axis, and the elevation towards z. It
+    is used `as_point`.
     """
 
     @classmethod
@@ -37,17 +37,12 @@ class RangeAndBearing(Measurement):
         return cls(polar, information)
 
     def residual(self, space: Space, z: Array) -> Residual:
-        x, y, height = z[:3].tolist()
-        polar = math.hypot(x, y, height), math.atan2(y, x), math.atan2(height, math.hypot(x, y))
-        residual = np.array(polar) - self.value
-        residual[1] = math.remainder(residual[1], math.tau)
-        motion = SPACE.rotation(z) @ point_jacobian(np.zeros(3))
-        return Residual(residual, _polar_jacobian(*polar) @ motion)
+        return self.as_point().residual(space, z)
 
     def as_point(self) -> RelativePoint:
         """Return the same as a position, with the noise linearised where it was measured.
 
-        A point's residual has no singularity, and points can start a node by alignment.
+        A point's residual has no singularity.
 
         >>> seen = RangeAndBearing.of([2.0, np.pi / 2], [0.04, 0.0025]).as_point()
         >>> seen.information.diagonal()[:2].round().tolist()

@@ -27,12 +27,10 @@ class Sightline(Measurement):
     """(3,) the sensor, in its device's frame."""
     far: Array = field(default_factory=_origin, kw_only=True)
     """(3,) the point that it senses, in the frame of that point's device."""
-    by_target: bool = field(default=False, kw_only=True)
-    """Whether the sensor is on the target, so that v = z⁻¹·far − near."""
 
     @abstractmethod
     def along(self, line: Array) -> Residual:
-        """Return the residual of a line v, and its (dof, 3) Jacobian in v."""
+        """Return the residual of (..., 3) lines v, and its (..., dof, 3) Jacobian in v."""
 
     def turned(self, rotation: Array) -> "Sightline":
         """Return the same on other axes, given the (3, 3) matrix that turns v onto them."""
@@ -40,28 +38,29 @@ class Sightline(Measurement):
 
     def residual(self, space: Space, z: Array) -> Residual:
         assert isinstance(space, PoseSpace)
-        seen, axes = space.inverse(z) if self.by_target else z, space.axes
-        residual, slope = self.along(moved(space, seen, self.far) - self.near)
-        jacobian = slope[:, :axes] @ space.rotation(seen) @ point_jacobian(self.far[:axes])
-        return Residual(residual, -jacobian @ space.adjoint(z) if self.by_target else jacobian)
+        axes = space.axes
+        residual, slope = self.along(moved(space, z, self.far) - self.near)
+        motion = space.rotation(z) @ point_jacobian(self.far[..., :axes])
+        return Residual(residual, slope[..., :axes] @ motion)
 
     def attached(self, space: Space, source: Array | None, target: Array | None) -> "Sightline":
         assert isinstance(space, PoseSpace)
-        sensor, sensed = (target, source) if self.by_target else (source, target)
-        far = self.far if sensed is None else moved(space, sensed, self.far)
-        if sensor is None:
+        far = self.far if target is None else moved(space, target, self.far)
+        if source is None:
             return replace(self, far=far)
         rotation = np.eye(3)
-        rotation[: space.axes, : space.axes] = space.rotation(sensor)
-        return replace(self.turned(rotation), near=moved(space, sensor, self.near), far=far)
+        rotation[: space.axes, : space.axes] = space.rotation(source)
+        return replace(self.turned(rotation), near=moved(space, source, self.near), far=far)
 
-    def reversed(self, space: Space) -> "Sightline":
-        return replace(self, by_target=not self.by_target)
+    def numbers(self) -> Array:
+        return np.concatenate([self.near, self.far, self.value])
 
-    def in_space(self, space: PoseSpace) -> "Sightline":
-        return self
+    @classmethod
+    def stacked(cls, space: PoseSpace, numbers: Array) -> Measurement:
+        return cls(numbers[:, 6:], np.empty(0), near=numbers[:, :3], far=numbers[:, 3:6])
 
 
 def moved(space: PoseSpace, pose: Array, point: Array) -> Array:
     """Return pose·point for a point of three numbers. A planar pose leaves its height alone."""
-    return np.concatenate([space.transform(pose, point[: space.axes]), point[space.axes :]])
+    level, height = point[..., : space.axes], point[..., space.axes :]
+    return np.concatenate([space.transform(pose, level), height], axis=-1)

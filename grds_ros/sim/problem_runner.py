@@ -4,9 +4,9 @@ from collections import Counter
 from typing import Any
 
 from grds_ros.agent.agent import Agent
+from grds_ros.agent.pose_agent import PoseAgent
 from grds_ros.agent.settings import Settings
 from grds_ros.frontend.averaging import AveragingFrontEnd
-from grds_ros.frontend.base import FrontEnd
 from grds_ros.frontend.poses.front_end import PoseFrontEnd
 from grds_ros.frontend.poses.settings import PoseSettings
 from grds_ros.geometry.poses import PoseSpace
@@ -54,7 +54,7 @@ class ProblemRunner(Runner):
         prior = Prior(problem.known[i], problem.priors[i]) if problem.priors[i].any() else None
         fixed = problem.known[i] if problem.fixed[i] else None
         settings = Settings(name, problem.space, fixed, address=name, **self._settings)
-        agent = Agent(settings, self._front_end(prior), self.boot())
+        agent = self._agent(settings, prior)
         for k in (problem.edges[:, 0] == i).nonzero()[0]:
             target = problem.nodes[problem.edges[k, 1]]
             agent.admit(target)
@@ -62,12 +62,13 @@ class ProblemRunner(Runner):
             agent.front_end.add(target, reading)
         return self.add(agent)
 
-    def _front_end(self, prior: Prior | None) -> FrontEnd:
-        """Return the front end that `grds run` gives its nodes: it keeps every reading."""
+    def _agent(self, settings: Settings, prior: Prior | None) -> Agent:
+        """Return the agent that `grds run` gives its nodes: it keeps every reading."""
         space = self.problem.space
         if not isinstance(space, PoseSpace):
-            return AveragingFrontEnd(space, self._window, prior=prior)
-        front_end = PoseFrontEnd(space, PoseSettings(robust=self._robust, window=self._window))
+            return Agent(settings, AveragingFrontEnd(space, self._window, prior=prior), self.boot())
+        given = PoseSettings(robust=self._robust, window=self._window)
+        front_end = PoseFrontEnd(space, given, settings.id)
         if prior:
             front_end.set_anchor(prior)
-        return front_end
+        return PoseAgent(settings, front_end, self.boot())

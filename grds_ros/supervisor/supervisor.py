@@ -39,7 +39,10 @@ FREE_EPOCHS, MAX_BACKOFF, FORGIVE = 3, 8, 60.0
 """Exponential back-off, so that a flapping link does not make the supervisor thrash. Each epoch
 adds 1 to its nodes' count, up to the maximum, and the count falls by 1 every FORGIVE seconds.
 Each unit doubles the wait before the next epoch, which is `settle` for the last free one."""
-MOVING = "Moving robots run freely, since their weights change as they drive."
+CORRECTED = 0.01
+"""The share of a moving fleet's rigid error that one epoch leaves. The next soon follows."""
+MAX_CORRECTION = 600
+"""Rounds. A correction that took longer would be outdated."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,8 @@ class _Member:
     heard_at: float
     backoff: float = 0.0
     last_epoch: int = 0
+    tuning: Tuning | None = None
+    """That of its last correction."""
 
 
 @dataclass
@@ -184,6 +189,8 @@ class Supervisor:
 
     def _steer(self, component: _Component, reachable: Callable[[str], bool]) -> list[Order]:
         seconds, statuses = self._clock.seconds, self._statuses(component)
+        if any(status.moving for status in statuses):
+            return self._correct(component, statuses, reachable)
         if component.epoch:
             holding = [s.epoch if s.ready or s.lockstep else 0 for s in statuses]
             if min(holding) == max(holding) >= component.epoch:
@@ -210,6 +217,26 @@ class Supervisor:
         for member in members:
             member.backoff = min(backoff + 1, MAX_BACKOFF)
         component.left = math.inf
+        return self._begin(component)
+
+    def _correct(
+        self, component: _Component, statuses: list[Status], reachable: Callable[[str], bool]
+    ) -> list[Order]:
+        """Have moving nodes solve what they have frozen, as soon as all are ready."""
+        if component.epoch:
+            return (
+                self._orders(component) if self._clock.seconds - component.sent_at >= RESEND else []
+            )
+        if not all(
+            s.moving and s.ready and not s.manual and reachable(s.address) for s in statuses
+        ):
+            return []
+        if not component.problem:
+            self._tune(component, statuses)
+        if component.tuning is None or component.problem:
+            return []
+        for name in component.membership.members:
+            self._members[name].tuning = component.tuning
         return self._begin(component)
 
     def _begin(self, component: _Component) -> list[Order]:
@@ -244,10 +271,15 @@ class Supervisor:
         wary = self.policy.scheme == "auto" and any(status.diverged for status in statuses)
         if component.tuning and not wary:
             return
-        exact = space_named(statuses[0].space).linear and not wary
+        moving = statuses[0].moving
+        exact = (moving or space_named(statuses[0].space).linear) and not wary
         try:
             component.tuning = tune(
-                network_of(statuses), self.policy.scheme, seed=self.policy.seed, exact_weights=exact
+                network_of(statuses),
+                self.policy.scheme,
+                seed=self.policy.seed,
+                exact_weights=exact,
+                depth=CORRECTED if moving else None,
             )
             component.problem = component.tuning.problem or ""
         except (InputError, np.linalg.LinAlgError) as error:
@@ -259,6 +291,10 @@ class Supervisor:
         component.sent_at = self._clock.seconds
         cold = self.policy.cold and component.left == math.inf  # A repeat keeps what was won.
         shared = component.tuning.schedule, component.membership.hops, cold, self.policy.rounds
+        if self._is_on_the_move(component):
+            # Their ticks go on beside the rounds, so none waits until all have the plan.
+            rounds = min(component.tuning.rounds(CORRECTED) or MAX_CORRECTION, MAX_CORRECTION)
+            shared = component.tuning.schedule.first(rounds), 0, False, rounds
         return [
             Order(status.address, Plan(component.epoch, status.revision, q, *shared))
             for status, q in zip(
@@ -275,7 +311,10 @@ class Supervisor:
             if each.membership.complete or not self._stale.issuperset(each.membership.members)
         ]  # The others are dead or cut off, and only wait to be forgotten.
         components.sort(key=lambda component: -len(component.membership.members))
-        tuning = components[0].tuning if components else None
+        tuning, epoch = (components[0].tuning, components[0].epoch) if components else (None, 0)
+        if components and not epoch and self._is_on_the_move(components[0]):  # Between two epochs.
+            member = self._members[components[0].membership.members[0]]
+            tuning, epoch = member.tuning, member.last_epoch
         bound = max(map(self._error_bound, components), default=math.inf)
         linked = [s for component in components for s in self._statuses(component) if s.peers]
         explanations = list(filter(None, map(self._explain, components)))
@@ -288,7 +327,7 @@ class Supervisor:
             parts=len(components),
             scheme=tuning.scheme if tuning else "",
             rate=tuning.rate if tuning else 1.0,
-            epoch=components[0].epoch if components else 0,
+            epoch=epoch,
             lockstep=bool(linked) and all(status.lockstep for status in linked),
             converged=bool(components) and all(map(self._has_converged, components)),
             error_bound=bound,
@@ -296,15 +335,14 @@ class Supervisor:
         )
 
     def _is_on_the_move(self, component: _Component) -> bool:
-        statuses = self._statuses(component)
-        return any(s.moving for s in statuses) and not all(s.lockstep for s in statuses)
+        return any(status.moving for status in self._statuses(component))
 
     def _explain(self, component: _Component) -> str:
         if manual := [status.id for status in self._statuses(component) if status.manual]:
             return f"q was set by hand on {some(manual)}. The nodes keep their own gains."
         if component.problem:
             return f"{component.problem}. The nodes keep their safe gain."
-        return MOVING if self._is_on_the_move(component) else ""
+        return ""
 
     def _has_converged(self, component: _Component) -> bool:
         """No bound holds under weights that change, so moving robots are taken at their word."""
@@ -314,6 +352,8 @@ class Supervisor:
 
     def _error_bound(self, component: _Component) -> float:
         statuses = self._statuses(component)
+        if self._is_on_the_move(component):
+            return math.inf
         if component.tuning:
             return error_bound(statuses, component.tuning.gap)
         alone = len(statuses) == 1 and component.membership.complete

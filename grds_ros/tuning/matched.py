@@ -53,16 +53,20 @@ class _Polynomials(NamedTuple):
         return int(near[np.argmin(self.noise[near])]) + 1
 
 
-def matched(eigenvalues: Array, omega: float) -> tuple[Schedule, Array]:
+def matched(eigenvalues: Array, omega: float, depth: float | None = None) -> tuple[Schedule, Array]:
     """Return the schedule, and the share of the error that is left after 0, 1, … of its rounds.
 
     Where narrow intervals save many rounds, a narrow fit runs first, and the wide one follows
-    to clear away its rounding.
+    to clear away its rounding. With a `depth`, one wide fit stops at that share.
 
     >>> schedule, left = matched(np.array([0.5, 1.0, 1.5]), omega=1.0)
     >>> bool(left[2] > 0.1 and left[3] < 1e-5)
     True
     """
+    if depth:
+        fit = _fit(eigenvalues, WIDE, depth / 2)
+        a, b = fit.pairs.T.tolist()
+        return Schedule(tuple(a), tuple(b), omega), np.append(1.0, fit.left)
     wide = _fit(eigenvalues, WIDE, DEPTH / 10)
     narrow = _fit(eigenvalues, NARROW, _NARROW_DEPTH)
     pairs, left = np.zeros((0, 2)), np.ones(1)

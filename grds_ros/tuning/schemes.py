@@ -72,24 +72,36 @@ class Tuning:
 
 
 def tune(
-    network: Network, scheme: str = "auto", *, seed: int = 0, exact_weights: bool = True
+    network: Network,
+    scheme: str = "auto",
+    *,
+    seed: int = 0,
+    exact_weights: bool = True,
+    depth: float | None = None,
 ) -> Tuning:
     """Return the gains and the schedule of `scheme` for one connected network.
 
     `seed` serves `random` and `greedy`. Without `exact_weights`, `auto` avoids `matched`, and the
     steps are shortened so that the top of the spectrum may grow by 5 %; `parameter` is the value
-    before that.
+    before that. A `depth` says that the rounds will stop at that share of the error.
 
     >>> line = Network.from_edges([("a", "b", 1.0), ("b", "c", 1.0)])
     >>> tuning = tune(line, "eta")
     >>> round(tuning.rate, 4), tuning.rounds(1e-6)
     (0.3333, 13)
     """
-    return tune_laplacian(Laplacian(network), scheme, seed=seed, exact_weights=exact_weights)
+    return tune_laplacian(
+        Laplacian(network), scheme, seed=seed, exact_weights=exact_weights, depth=depth
+    )
 
 
 def tune_laplacian(
-    laplacian: Laplacian, scheme: str, *, seed: int = 0, exact_weights: bool = True
+    laplacian: Laplacian,
+    scheme: str,
+    *,
+    seed: int = 0,
+    exact_weights: bool = True,
+    depth: float | None = None,
 ) -> Tuning:
     """Do the work of `tune`. Schemes that share a Laplacian share its spectrum."""
     if scheme not in SCHEMES:
@@ -110,7 +122,7 @@ def tune_laplacian(
         chosen = chosen.scaled(min(1 / widened.middle, 1.0))
     q[laplacian.moving] = np.clip(1 - chosen.steps, -_ALMOST_ONE, _ALMOST_ONE)
     gain_rate = chosen.ends.rate
-    schedule, rate, decay = _schedule(laplacian, scheme, chosen)
+    schedule, rate, decay = _schedule(laplacian, scheme, chosen, depth)
     problem = _problem(scheme, chosen.ends)
     return Tuning(
         scheme, q, schedule, rate, gain_rate, chosen.parameter, laplacian.ends.low, problem, decay
@@ -153,7 +165,7 @@ def _gains(laplacian: Laplacian, scheme: str, seed: int, exact_weights: bool) ->
 
 
 def _schedule(
-    laplacian: Laplacian, scheme: str, chosen: Gains
+    laplacian: Laplacian, scheme: str, chosen: Gains, depth: float | None
 ) -> tuple[Schedule, float, tuple[float, ...]]:
     """Return the schedule, its rate in the long run, and the decay of its first rounds."""
     if scheme not in ("chebyshev", "matched"):
@@ -165,7 +177,7 @@ def _schedule(
         # 1/T_k(1/r) = 2ρᵏ/(1 + ρ²ᵏ), for the accelerated rate ρ.
         powers = rate ** np.arange(len(schedule.a) + 1)
         return schedule, rate, tuple((2 * powers / (1 + powers**2)).tolist())
-    schedule, decay = matched(laplacian.spectrum * chosen.steps[0], steady_omega(gain_rate))
+    schedule, decay = matched(laplacian.spectrum * chosen.steps[0], steady_omega(gain_rate), depth)
     return schedule, rate, tuple(decay.tolist())
 
 

@@ -3,23 +3,34 @@
 import secrets
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from grds_ros.frontend.clock import SteadyClock
-from grds_ros.frontend.poses.aligned import Detected, TimeAligned
+from grds_ros.frontend.poses.aligned import Detected
 from grds_ros.frontend.poses.misfit import Shift
-from grds_ros.frontend.poses.motion import NO_ECHO, NO_MARKER, Motion, PeerClock, PeerMotion
+from grds_ros.frontend.poses.motion import (
+    NO_ANTENNA,
+    NO_ECHO,
+    NO_MARKER,
+    Motion,
+    PeerClock,
+    PeerMotion,
+)
 from grds_ros.frontend.poses.odometry import Odometry
 from grds_ros.frontend.poses.settings import PoseSettings
+from grds_ros.frontend.poses.streams import Passed
 from grds_ros.frontend.poses.timing import Timing
 from grds_ros.frontend.poses.track import FIXED, HISTORY, Place
 from grds_ros.geometry.checks import MAX_VALUE, check_numbers, to_pose_in
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.ids import MAX_NEIGHBOURS
-from grds_ros.measurements.base import Measurement
+from grds_ros.measurements.range import Range
+from grds_ros.smoother.readings import Source
 
 INITIAL_POSE = "initial pose"
 MAX_PENDING = 1000
@@ -31,14 +42,17 @@ SLACK = 0.1
 
 
 class _Pending(NamedTuple):
-    label: str
-    seen: Measurement
+    source: Source
+    passed: Passed
     stamp: float | None
     """0 is the time of the next tick, and None that of the first odometry."""
-    absolute: bool
     arrived: float
     stamped: bool = False
     """Whether the stamp is the sensor's. If not, it is the machine's time of arrival."""
+
+    @property
+    def label(self) -> str:
+        return self.source.label
 
 
 class Matcher:
@@ -51,6 +65,7 @@ class Matcher:
         self.landmarks: dict[str, Array] = {}
         """Each one's map←marker: a position of 3 numbers, or a pose of 7."""
         self.marker: tuple[float, ...] = NO_MARKER
+        self.antenna: tuple[float, ...] = tuple(settings.antenna_position) or NO_ANTENNA
         self.reset_count = float(secrets.randbits(40))
         self.pending: list[_Pending] = []
         self.unmatched = 0
@@ -95,20 +110,23 @@ class Matcher:
         else:
             self._unstamped.append(state)
 
-    def add(self, target: str, seen: Measurement, stamp: float) -> None:
-        """Take a detection of a peer or a landmark."""
-        self._hold(self._arrive(target, seen, stamp, absolute=False))
+    def arrive(self, label: str, stamp: float) -> None:
+        """Note the arrival of a detection, whether or not it will be used."""
+        check_numbers("the stamp", [stamp], 1, MAX_VALUE)
+        if stamp:
+            self.timing.stamps.note(label, stamp)
 
-    def add_absolute(self, source: str, seen: Measurement, stamp: float) -> None:
-        """Take the map's detection of this device."""
-        self._hold(self._arrive(source, seen, stamp, absolute=True))
+    def add(self, source: Source, passed: Passed) -> None:
+        """Take a detection of a peer or a landmark, or the map's of this device."""
+        stamp = passed.stamp
+        self._hold(_Pending(source, passed, stamp or self.arrival(), self.seconds, bool(stamp)))
 
-    def add_initial(self, seen: Measurement) -> None:
+    def add_initial(self, passed: Passed) -> None:
         """Take this device's pose at its newest odometry, or at its first if none has come."""
         self.forget(INITIAL_POSE)
         rows = self.odometry.track.rows
         stamp = rows[-1][0] if rows else None if self._moving else 0.0
-        self._hold(_Pending(INITIAL_POSE, seen, stamp, True, self.seconds))
+        self._hold(_Pending(Source(None, INITIAL_POSE), passed, stamp, self.seconds))
 
     def hear(self, peer: str, numbers: Sequence[float]) -> None:
         """Take a neighbour's motion."""
@@ -126,34 +144,20 @@ class Matcher:
             del self._peers[longest_silent]
             self._on_reset(longest_silent)
 
-    def motion(self, sure: bool) -> Motion:
+    def motion(self) -> Motion:
         """Return this device's own motion."""
         now, echo = self._now or 0.0, self._echo()
-        if not self._moving and echo == NO_ECHO:
-            return Motion(marker=self.marker)
+        motion = Motion(marker=self.marker, antenna=self.antenna)
+        if self._moving or echo != NO_ECHO:
+            motion = motion._replace(reset_count=self.reset_count, now=now, echo=echo)
         if not self._moving:
-            return Motion(reset_count=self.reset_count, now=now, marker=self.marker, echo=echo)
-        variances, rows = self.odometry.track.variances, self.odometry.stretch()
+            return motion
         offset = self.timing.stamps.odometry_offset()
-        return Motion(True, self.reset_count, sure, now, self.marker, variances, rows, offset, echo)
-
-    def drift(self, peer: str | None = None) -> Array | None:
-        """Return the drift until now of this device or of a peer, or None if it is fixed."""
-        if peer is None:
-            return self.odometry.track.drift if self._moving else None
-        return self._peers[peer].track.drift if self.moves(peer) else None
+        return motion._replace(moving=True, rows=self.odometry.stretch(), odometry_offset=offset)
 
     def moves(self, peer: str) -> bool:
         """Return whether a neighbour has said that it has odometry."""
         return peer in self._peers and self._peers[peer].latest.moving
-
-    def unsure(self) -> set[str]:
-        """Return the neighbours that doubt their own poses."""
-        return {peer for peer, known in self._peers.items() if not known.latest.sure}
-
-    def awaited(self) -> list[str]:
-        """Return the peers whose detections are still waiting."""
-        return [each.label for each in self.pending if self._is_of_peer(each)]
 
     def forget(self, peer: str | None) -> None:
         """Drop the waiting detections of one target, or all but the initial pose."""
@@ -164,8 +168,8 @@ class Matcher:
             if (each.label == INITIAL_POSE if peer is None else each.label != peer)
         ]
 
-    def match(self, now: float) -> Iterator[tuple[str | None, TimeAligned]]:
-        """Yield the readings that can now be made, each with its peer, or None for the map."""
+    def match(self, now: float) -> Iterator[Detected]:
+        """Yield the detections whose odometry is now known."""
         self._clock.advance(now)
         self._now = now
         self.timing.stamps.tick(now, self.seconds)
@@ -177,18 +181,12 @@ class Matcher:
             each = each._replace(stamp=now) if each.stamp == 0 else each
             left[each.label] -= 1
             if reading := self._align(each, now):
-                yield each.label if self._is_of_peer(each) else None, reading
+                yield reading
             elif self._can_wait(each, newer=left[each.label]):
                 self.pending.append(each)
             else:
                 self.unmatched += 1
                 self.mistimed += self._has_odometry(each)
-
-    def _arrive(self, label: str, seen: Measurement, stamp: float, absolute: bool) -> _Pending:
-        check_numbers("the stamp", [stamp], 1, MAX_VALUE)
-        if stamp:
-            self.timing.stamps.note(label, stamp)
-        return _Pending(label, seen, stamp or self.arrival(), absolute, self.seconds, bool(stamp))
 
     def _compare_clocks(self, peer: PeerMotion) -> None:
         motion, exact = peer.latest, self.timing.stamps.clock is not None
@@ -232,7 +230,7 @@ class Matcher:
         self.odometry.add(stamp, pose)
 
     def _hold(self, detection: _Pending) -> None:
-        if not detection.seen.information.any():
+        if not detection.passed.measurement.information.any():
             return
         if len(self.pending) >= MAX_PENDING:
             labels = Counter(each.label for each in self.pending)
@@ -242,15 +240,17 @@ class Matcher:
         self.pending.append(detection)
 
     def _is_of_peer(self, detection: _Pending) -> bool:
-        return not detection.absolute and detection.label not in self.landmarks
+        return detection.source.peer is not None
 
     def _can_wait(self, detection: _Pending, newer: int) -> bool:
         """A fixed device's last detections stay true, so they wait for their peer however long."""
         lasting = not self._moving and detection.label not in self._peers and newer < self._window
         return lasting or detection.stamp is None or self.seconds - detection.arrived <= WAIT
 
-    def _align(self, detection: _Pending, now: float) -> TimeAligned | None:
-        label, stamp, absolute = detection.label, detection.stamp, detection.absolute
+    def _align(self, detection: _Pending, now: float) -> Detected | None:
+        label, stamp, passed = detection.label, detection.stamp, detection.passed
+        seen = passed.measurement
+        absolute = not self._is_of_peer(detection) and label not in self.landmarks
         peer = self._peers.get(label) if self._is_of_peer(detection) else None
         if stamp is None or (peer is None and self._is_of_peer(detection)):
             return None
@@ -262,12 +262,14 @@ class Matcher:
         if own is None or other is None:
             return None
         if moves and detection.stamped:
-            self.timing.check(label, stamp, None if absolute else detection.seen, peer)
+            self.timing.check(label, stamp, None if absolute else seen, peer)
         age = min(max(now - stamp - offset, -HISTORY), HISTORY) if moves else 0.0
         marker = peer.marker if peer else None
-        landmark = None if absolute else self.landmarks.get(label)
-        detected = Detected(detection.seen, own, other, marker, landmark, absolute)
-        return detected.aligned(self._space, label, self.seconds - age)
+        if peer and isinstance(seen, Range) and seen.biased:  # It ends at the peer's antenna.
+            far = seen.far if seen.far.any() else np.array(peer.latest.antenna)
+            passed, marker = passed._replace(measurement=replace(seen, far=far)), None
+        landmark = None if peer else self.landmarks.get(label)
+        return Detected(detection.source, passed, self.seconds - age, own, other, marker, landmark)
 
     def _shift(self, detection: _Pending, peer: PeerMotion | None) -> tuple[float, Shift]:
         """Return what takes a stamp to the machine's time, and to the two odometries'."""

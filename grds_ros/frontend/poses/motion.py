@@ -1,21 +1,25 @@
 """What neighbours must know of a device in order to use their detections of it.
 
-The numbers are: whether it moves, its odometry reset count, whether it is sure of its pose, its
-clock, its odometry's offset, an echo (2), its marker (7), the sums of its odometry's variances (2),
-then rows of a stamp and a pose. A fixed device with no marker sends none, unless it hears a robot.
+The numbers are: whether it moves, its odometry reset count, its clock, its odometry's offset, an
+echo (2), its marker (7), its antenna (3), then rows of a stamp, a drift and a pose. All but the
+newest row are differences from it, in single precision. A fixed device with no marker or antenna
+sends none, unless it hears a robot.
 """
 
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from grds_ros.errors import Refused
 from grds_ros.frontend.poses.stamps import LeastLag
 from grds_ros.frontend.poses.track import FIXED, Place, Track
-from grds_ros.geometry.checks import MAX_VALUE, check_numbers, to_pose
+from grds_ros.geometry.checks import MAX_VALUE, check_numbers, rounded, to_pose
 from grds_ros.geometry.poses import PoseSpace
 
 NO_MARKER = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
+NO_ANTENNA = (0.0, 0.0, 0.0)
 HEADER = 16
 MAX_ROWS = 32
 """Three times what a robot sends."""
@@ -31,11 +35,10 @@ class Motion(NamedTuple):
 
     moving: bool = False
     reset_count: float = 0.0
-    """It changes when earlier detections of the device no longer hold: it restarted or was lost."""
-    sure: bool = True
+    """It changes when earlier detections of the device no longer hold, as after a restart."""
     now: float = 0.0
     marker: tuple[float, ...] = NO_MARKER
-    variances: tuple[float, float] = (0.0, 0.0)
+    antenna: tuple[float, ...] = NO_ANTENNA
     rows: Sequence[Sequence[float]] = ()
     odometry_offset: float = 0.0
     """The seconds to add to the rows' stamps, to have the time of the clock that gave `now`."""
@@ -45,33 +48,36 @@ class Motion(NamedTuple):
 
     def encode(self) -> list[float]:
         """Return the numbers to send."""
-        if not self.moving and self.marker == NO_MARKER and self.echo == NO_ECHO:
+        if self == Motion():
             return []
-        head = [float(self.moving), self.reset_count, float(self.sure), self.now]
-        head += self.odometry_offset, *self.echo
-        return [*head, *self.marker, *self.variances, *(x for row in self.rows for x in row)]
+        head = [float(self.moving), self.reset_count, self.now, self.odometry_offset, *self.echo]
+        head += *self.marker, *self.antenna
+        if not self.rows:
+            return head
+        older = rounded(np.subtract(self.rows, self.rows[-1])[:-1], np.float32)
+        return [*head, *older.ravel().tolist(), *self.rows[-1]]
 
     @classmethod
     def decode(cls, space: PoseSpace, numbers: Sequence[float]) -> "Motion":
         """Undo `encode`, or raise InputError."""
         if not len(numbers):
             return cls()
-        width = 1 + space.size
+        width = 2 + space.size
         count = min(max(len(numbers) - HEADER, 0) // width, MAX_ROWS)
         check_numbers("the motion", numbers, HEADER + count * width, MAX_VALUE)
-        moving, reset_count, sure, now, offset, whose, lag, *marker, position, rotation = numbers[
-            :HEADER
-        ]
-        rows = [numbers[start : start + width] for start in range(HEADER, len(numbers), width)]
+        moving, reset_count, now, offset, whose, lag = numbers[:6]
+        marker, antenna = tuple(numbers[6:13]), tuple(numbers[13:HEADER])
+        table = np.reshape(numbers[HEADER:], (count, width))
+        table[:-1] += table[-1:]
+        rows = table.tolist()
         if any(earlier[0] >= later[0] for earlier, later in pairwise(rows)):
             raise Refused("bad motion", "the stamps of its odometry do not increase")
-        if min(position, rotation) < 0:
+        if rows and rows[-1][1] < 0:
             raise Refused("bad motion", "its odometry has a negative variance")
         for pose in [marker, *rows] if space.axes == 3 else [marker]:
-            if abs(sum(part * part for part in pose[-4:]) - 1) > 1e-6:
+            if abs(sum(part * part for part in pose[-4:]) - 1) > 1e-5:
                 raise Refused("bad motion", "a quaternion in its motion is not of unit length")
-        head = bool(moving), reset_count, bool(sure), now
-        return cls(*head, tuple(marker), (position, rotation), rows, offset, (whose, lag))
+        return cls(bool(moving), reset_count, now, marker, antenna, rows, offset, (whose, lag))
 
 
 class PeerClock:
@@ -119,7 +125,7 @@ class PeerMotion:
         """Take in a broadcast's motion."""
         self.latest = motion
         if motion.rows:
-            self.track.extend(motion.rows, motion.variances)
+            self.track.extend(motion.rows)
 
     def offsets(self) -> tuple[float, float, float]:
         """Return what to add to this machine's time, to have the stamps of its odometry.

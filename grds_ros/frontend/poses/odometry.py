@@ -9,6 +9,7 @@ from grds_ros.frontend.poses.settings import PoseSettings
 from grds_ros.frontend.poses.track import REWIND, STILL, Track
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array
+from grds_ros.smoother.window import Drift
 
 SHORTEST_PERIOD = 0.015
 """Odometry is not recorded more often than this: at 60 Hz, interpolation errs by under 1 mm."""
@@ -37,10 +38,12 @@ class Odometry:
         self.stamp = 0.0
         self._space = space
         self._settings = settings
+        self.resets = 0
         self._rate = 0.0
         self._velocity = np.zeros(space.dim)
         self._interrupted = False
-        self._variances = (0.0, 0.0)
+        self._variances = self._gathered = (0.0, 0.0)
+        self._covariance = np.zeros((space.dim, space.dim))
         self._stretch: list[list[float]] = []
 
     def add(self, stamp: float, reported: Array) -> None:
@@ -58,7 +61,23 @@ class Odometry:
         self.stamp = stamp
         rows = self.track.rows
         if not rows or not 0 < stamp - rows[-1][0] < SHORTEST_PERIOD:
-            self._record([stamp, *self.pose.tolist()])
+            self._record([stamp, sum(self._variances), *self.pose.tolist()])
+
+    def drift(self) -> Drift | None:
+        """Return the odometry now, once there is some.
+
+        An error of covariance Q at pose p moves map←odom by a step of covariance Ad(p) Q Ad(p)ᵀ.
+        These add up, so the drift between two moments is the difference of their sums.
+        """
+        if self.pose is None:
+            return None
+        if self._gathered != self._variances:
+            space, adjoint = self._space, self._space.adjoint(self.pose)
+            position, rotation = np.subtract(self._variances, self._gathered).tolist()
+            noise = [position] * space.axes + [rotation] * (space.dim - space.axes)
+            self._covariance = self._covariance + (adjoint * noise) @ adjoint.T
+            self._gathered = self._variances
+        return Drift(self.pose, self._variances, self._covariance)
 
     def interrupt(self) -> None:
         """Take the step to the next pose as unknown, whatever the poses say."""
@@ -89,7 +108,7 @@ class Odometry:
         position = distance * settings.position_drift**2
         rotation = distance * settings.heading_drift**2 + turn * settings.turn_drift**2
         if self._interrupted or self._is_reset(reported, moved, max(distance, turn), elapsed):
-            self._interrupted = False
+            self._interrupted, self.resets = False, self.resets + 1
             self.offset, pose = space.compose(last, space.inverse(reported)), last
             unseen = self._rate * elapsed  # It may have gone on as before, in any direction.
             position, rotation = min(unseen, FAR) ** 2, min(unseen, math.pi) ** 2
@@ -118,7 +137,7 @@ class Odometry:
         return from_origin < miss / 3 or (from_origin < STILL and miss > STILL)
 
     def _record(self, row: list[float]) -> None:
-        self.track.extend([row], self._variances)
+        self.track.extend([row])
         stamp = row[0]
         if not self._stretch or not 0 <= stamp - self._stretch[-1][0] < SPACING:
             self._stretch = [old for old in self._stretch if 0 < stamp - old[0] <= STRETCH] + [row]

@@ -1,6 +1,7 @@
 """How the front end for poses is set up."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from grds_ros.errors import InputError
@@ -31,6 +32,10 @@ class PoseSettings:
     """Odometry that moves faster than this, or turns by more radians a second, was reset."""
     lost_after: float = 2.0
     """A robot is lost when its detections have agreed on another pose for this long."""
+    range_offset: float | None = None
+    range_scale: float | None = None
+    """The radio's bias. What is None is estimated."""
+    antenna_position: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         if not 1 <= self.window <= MAX_WINDOW:

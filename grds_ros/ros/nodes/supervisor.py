@@ -1,5 +1,6 @@
 """The supervisor node: it learns the fleet's links and weights, and sets the fastest gains."""
 
+import math
 from typing import Any
 
 from rcl_interfaces.srv import SetParametersAtomically
@@ -17,7 +18,7 @@ from grds_ros.ros.plans import to_parameters
 from grds_ros.ros.process.spin import spin
 from grds_ros.ros.transient import retire
 from grds_ros.ros.wire import best_effort, from_ros, to_ros
-from grds_ros.supervisor.supervisor import MOVING, Order, Policy, Supervisor
+from grds_ros.supervisor.supervisor import Order, Policy, Supervisor
 
 STATUS_QUEUE = 2000
 NEWEST_REQUEST = QoSProfile(depth=1)
@@ -90,12 +91,15 @@ class SupervisorNode(Node):
     def _log(self, status: FleetStatus) -> None:
         log, drops = self.get_logger(), self.supervisor.drops
         if status.epoch and status.epoch != self._epoch:
-            log.info(f"epoch {status.epoch}: {status.scheme}, rate {status.rate:.4f}")
-        if status.explanation and status.explanation != self._explanation:
-            if status.explanation == MOVING:
-                log.info(MOVING)
+            # A moving fleet, which has no bound, has an epoch every few seconds.
+            is_routine = self._epoch and not math.isfinite(status.error_bound)
+            text = f"epoch {status.epoch}: {status.scheme}, rate {status.rate:.4f}"
+            if is_routine:
+                log.debug(text)
             else:
-                log.warning(status.explanation)
+                log.info(text)
+        if status.explanation and status.explanation != self._explanation:
+            log.warning(status.explanation)
         if drops.counts.total() > self._dropped:
             log.warning("; ".join(drops.since(0.0)), throttle_duration_sec=10)
         self._epoch, self._explanation = status.epoch, status.explanation

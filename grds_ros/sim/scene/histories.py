@@ -19,7 +19,7 @@ class Histories:
         """Take a robot's pose."""
         if name not in self._tracks:
             self._tracks[name] = Track(self._space)
-        self._tracks[name].extend([[stamp, *pose.tolist()]], (0.0, 0.0))
+        self._tracks[name].extend([[stamp, 0.0, *pose.tolist()]])
 
     def at(self, name: str, stamp: float) -> Array | None:
         """Return a robot's pose at a moment, if it is known."""

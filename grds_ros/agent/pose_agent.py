@@ -1,0 +1,308 @@
+"""A node whose state is a pose: an agent around a smoother.
+
+Where all stand still and measure poses or points, the smoother condenses each link to one reading,
+and the agent runs the paper's recursion on those. Otherwise each tick is a ΣQ update of the whole
+window, and epochs solve a `Correction`.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from grds_ros.agent.agent import Agent
+from grds_ros.agent.block import Own
+from grds_ros.agent.corrector import Corrector
+from grds_ros.agent.guards import Heard
+from grds_ros.agent.health import NOISE
+from grds_ros.agent.lockstep import EpochEnded
+from grds_ros.agent.messages import NO_MOTION, Plan, Status
+from grds_ros.agent.neighbourhood import Neighbourhood
+from grds_ros.agent.settings import Settings
+from grds_ros.frontend.base import View
+from grds_ros.frontend.poses.front_end import PoseFrontEnd
+from grds_ros.frontend.poses.tracker import Neighbours, Tracker
+from grds_ros.geometry.spaces import Array
+from grds_ros.graph.frames import ANCHORS_FRAME, NO_FRAME, Frame
+from grds_ros.smoother.summary import Tag, summarise, summarise_draws
+
+CYCLE = 0.2
+"""Seconds between two linearisations. Ticks in between use the last."""
+EXCHANGE = 0.1
+"""Seconds between two broadcasts of a window, of odometry and of readings, at any higher rate."""
+DRAWS_PERIOD = 0.4
+"""The same for the draws of a moving fleet, which are larger and less urgent."""
+SHOWN_PERIOD = 1.0
+"""The same for what only a visualiser reads."""
+HOLD = 2 * CYCLE
+"""Seconds for which a still device that has jumped takes no step: its neighbours' weights are
+those of its former pose."""
+
+
+class PoseAgent(Agent):
+    """Its `estimate` is the newest keyframe: map←odom, or the pose of a device that stands still."""
+
+    front_end: PoseFrontEnd
+
+    def __init__(
+        self, settings: Settings, front_end: PoseFrontEnd, boot: int | None = None
+    ) -> None:
+        super().__init__(settings, front_end, boot)
+        self.tracker = Tracker(front_end, settings.fixed)
+        self._neighbourhood = Neighbourhood(front_end, settings.id)
+        self._corrector = Corrector(settings, self.regime, self._declaration, front_end.smoother)
+        self._motion_hops = 0 if front_end.settings.moving else NO_MOTION
+        self._due = dict.fromkeys([CYCLE, EXCHANGE, DRAWS_PERIOD, SHOWN_PERIOD], 0.0)
+        self._fields: dict[str, Any] = {}
+        self._linearised_at: Neighbours = {}
+        self._followed: Neighbours = {}
+        self._tag: Tag | None = None
+        self._has_cycled = False
+        self._jumped_at = -math.inf
+        self._energy = math.inf
+        self._shown: list[float] = []
+        self._acknowledged: dict[str, float] = {}
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether any node within reach has odometry, or measures ranges or bearings."""
+        return self._motion_hops < NO_MOTION
+
+    @property
+    def is_new(self) -> bool:
+        return self.settings.fixed is None and self.front_end.localiser.is_new
+
+    def stated(self) -> tuple[Array, Array] | None:
+        return None if self.estimate is None else self.tracker.base_pose(self.estimate)
+
+    def causes(self) -> list[str]:
+        """Return why the pose cannot be trusted within its covariance."""
+        return self.tracker.findings.causes
+
+    def keeps_map(self) -> bool:
+        """Odometry carries the map along, and so does the memory of a robot that has passed."""
+        return self.is_moving or self.front_end.smoother.window.prior is not None
+
+    def accept(self, plan: Plan) -> None:
+        if self.is_moving and not self.manual:
+            self._corrector.accept(plan, self._clock.seconds)
+        else:
+            super().accept(plan)
+
+    def refresh_motion(self) -> None:
+        """Read the front end's motion on the next tick, though it is not due."""
+        self._due[EXCHANGE] = 0.0
+
+    def resume(self, estimate: Array, frame: Frame) -> None:
+        self.tracker.start(estimate, is_root=frame.id == self.boot)
+        self._take_pose(frame)
+
+    def reset(self) -> None:
+        super().reset()
+        self.tracker.reset()
+
+    def _hear(self, heard: Heard, last: Heard | None) -> None:
+        self._neighbourhood.hear(
+            heard, last.message if last else None, self.front_end.matcher.seconds
+        )
+
+    def _is_due(self, period: float) -> bool:
+        is_due = self._clock.seconds >= self._due[period] - 1e-3
+        if is_due:  # A timer's jitter must not make it skip every other turn.
+            self._due[period] = max(self._due[period] + period, self._clock.seconds + 0.75 * period)
+        return is_due
+
+    def _advance(self, now: float, elapsed: float) -> View:
+        front_end, alive, seconds = self.front_end, self.peers.alive, self._clock.seconds
+        front_end.view(now)
+        front_end.matcher.odometry.drift()
+        placed = self._neighbourhood.placed(alive)
+        neighbours = {peer: each for peer, each in placed.items() if each.frame == self.frame.id}
+        self._age_frame([heard.message for heard in alive.values()], elapsed)
+        if self.is_moving and self._corrector.advance(alive, self.tracker.is_fixed, seconds):
+            self._take_pose(self.frame, has_jumped=False)
+        if self._corrector.waits_for(neighbours, seconds) and not front_end.initial:
+            return front_end.links
+        # What changes who is linked, or the whole pose, does not wait.
+        is_urgent = front_end.initial or neighbours.keys() != self._linearised_at.keys()
+        is_urgent = is_urgent or (self.frame.id == NO_FRAME and bool(placed or front_end.has_news))
+        if (
+            self._is_due(CYCLE)
+            or is_urgent
+            or self.tracker.is_outdated
+            or front_end.smoother.is_corrected
+        ):
+            neighbours = self._cycle(placed)
+        elif self.is_moving:
+            self.tracker.follow(neighbours, self._followed)
+        self._followed = neighbours
+        is_anchor = self.settings.fixed is not None or self.tracker.is_anchor
+        if not self.is_moving:
+            self._held = seconds - self._jumped_at < HOLD
+            self._run(front_end.links, self._joined(front_end.links), is_anchor)
+            return front_end.links
+        self._own = Own({}, None)
+        self._heartbeat.update(is_anchor, (alive[peer].message for peer in neighbours), seconds)
+        if (system := front_end.smoother.system) and not self.settings.wait_for_epoch:
+            self._energy = min(self._energy, system.step(self.settings.q))
+            self._move(front_end.smoother.window.poses[-1])
+        return front_end.links
+
+    def _cycle(self, placed: Neighbours) -> Neighbours:
+        """Take in what has come, find or check the pose, and linearise. Return the neighbours."""
+        tracker, alive, seconds = self.tracker, self.peers.alive, self._clock.seconds
+
+        def in_frame(frame: int) -> Neighbours:
+            return {peer: each for peer, each in placed.items() if each.frame == frame}
+
+        self._neighbourhood.keep(self.peers.listening())
+        unseen_by = {
+            p for p, h in alive.items() if h.place is not None and h.place >= h.message.sensed
+        }
+        self._linearised_at = in_frame(self.frame.id)
+        if (
+            tracker.rests(self.estimate, self._linearised_at, unseen_by, self.doubted)
+            and not self.is_moving
+            and len(placed) == len(self._linearised_at)
+        ):
+            return self._linearised_at
+        tracker.update(self._linearised_at, unseen_by)
+        self._find_motion()
+        self._choose_pose(placed)
+        neighbours = self._linearised_at = in_frame(self.frame.id)
+        if self.frame.id != NO_FRAME:
+            self._name_datum(neighbours)
+            in_map = self.frame.id == ANCHORS_FRAME
+            if tracker.optimise(neighbours, in_map, self.is_moving, self.doubted, self.settings.q):
+                self._take_pose(self.frame)
+            self.covariance = tracker.covariance
+            if self.is_moving:
+                self._corrector.freeze(
+                    neighbours, self.frame.id, tracker.pulls(self.doubted), seconds
+                )
+        self._has_cycled = True
+        return neighbours
+
+    def _find_motion(self) -> None:
+        was_moving = self.is_moving
+        heard = (
+            h.message.motion_hops + 1 for h in self.peers.alive.values() if h.place is not None
+        )
+        is_source = (
+            self.front_end.settings.moving or not self.front_end.smoother.readings.rows.are_static
+        )
+        self._motion_hops = 0 if is_source else min([*heard, NO_MOTION])
+        if self.is_moving != was_moving:
+            self.regime.leave(EpochEnded("the fleet began or ceased to move"))
+            self._corrector.clear()
+            self._local = None
+
+    def _choose_pose(self, placed: Neighbours) -> None:
+        """Start from an anchor's value, from a given pose, or from the readings in the best frame."""
+        front_end, tracker, alive = self.front_end, self.tracker, self.peers.alive
+        seconds, own = front_end.matcher.seconds, self.frame
+        frames = [Frame(ANCHORS_FRAME)] * tracker.sees_map
+        frames += (
+            Frame(each.frame, alive[peer].message.frame_age) for peer, each in placed.items()
+        )
+        if self.settings.fixed is not None:
+            if self.estimate is not self.settings.fixed:
+                self.resume(self.settings.fixed, Frame(ANCHORS_FRAME))
+            return
+        if tracker.take_initial_pose():
+            self._take_pose(Frame(ANCHORS_FRAME, own.age * (own.id == ANCHORS_FRAME)))
+            return
+        for frame in {
+            each.id: each for each in sorted(frames, key=Frame.rank, reverse=True)
+        }.values():
+            if frame.id != own.id and (own.id == NO_FRAME or frame.rank() > own.rank()):
+                members = {peer: each for peer, each in placed.items() if each.frame == frame.id}
+                if front_end.localiser.enter(members, frame.id == ANCHORS_FRAME, seconds):
+                    self._take_pose(frame)
+                    return
+        # A radio that stands still would leave the robots around it free to turn about it.
+        among_robots = tracker.ranges_only and any(map(front_end.matcher.moves, alive))
+        is_linked = any(map(self.peers.hears_us, tracker.measured())) and not among_robots
+        if self._has_waited(is_linked, self.settings.timeout / 3):
+            self.resume(self._space.identity(), Frame(self.boot))
+
+    def _name_datum(self, neighbours: Neighbours) -> None:
+        messages = {peer: self.peers.alive[peer].message for peer in neighbours}
+        self.front_end.localiser.is_datum = any(
+            self.settings.id in m.datum for m in messages.values()
+        )
+        self.tracker.name_datum(neighbours, {peer: each.peers for peer, each in messages.items()})
+
+    def _take_pose(self, frame: Frame, has_jumped: bool = True) -> None:
+        fixed = self.settings.fixed
+        self._move(self.front_end.smoother.window.poses[-1] if fixed is None else fixed)
+        self.frame = frame
+        if has_jumped:
+            self.regime.leave(EpochEnded("the node moved to another pose"))
+            self._jumped_at = self._clock.seconds
+
+    def _update_covariance(self, *_: object) -> None:
+        """The smoother does that."""
+
+    def _payload(self, view: View, sensed: Iterable[str]) -> dict[str, Any]:
+        front_end, fields, window = self.front_end, self._fields, self.front_end.smoother.window
+        tag = Tag.of(self.frame.id, front_end.localiser.jumps, self._corrector.applied)
+        is_news, self._tag = tag != self._tag, tag
+        if self._is_due(EXCHANGE) or is_news:
+            fields["motion"] = front_end.matcher.motion().encode()
+            if (
+                self._has_cycled
+                or is_news
+                or fields.get("readings")
+                or self.is_moving
+                or self._lacks_readings()
+            ):
+                acknowledged = self._neighbourhood.acknowledged(self.peers.alive)
+                fields["readings"] = front_end.smoother.readings.outgoing(
+                    acknowledged, front_end.matcher.seconds
+                )
+                self._acknowledged = acknowledged
+            fields["received"] = self._neighbourhood.received()
+            if self.frame.id != NO_FRAME:
+                fields["window"] = summarise(
+                    window, tag, front_end.localiser.state(self.doubted), self.is_moving
+                )
+                if is_news or (self._is_due(DRAWS_PERIOD) if self.is_moving else self._has_cycled):
+                    fields["draws"] = summarise_draws(window, tag, self.tracker.has_ranges)
+            self._has_cycled = False
+        paper = self._round_fields(view, sensed, None if self.is_moving else self.regime.lockstep)
+        if self.is_moving:
+            if self._is_due(SHOWN_PERIOD) or is_news or not self._shown:
+                self._shown = paper["estimate"]
+                fields["misfits"] = self.tracker.misfits()
+            paper["estimate"] = self._shown
+        return (
+            paper
+            | fields
+            | self._corrector.fields()
+            | {
+                "covariance": [0.0] * self._space.dim**2,
+                "motion_hops": self._motion_hops,
+                "datum": self.tracker.datum,
+            }
+        )
+
+    def _lacks_readings(self) -> bool:
+        return self._neighbourhood.acknowledged(self.peers.alive) != self._acknowledged
+
+    def _news(self) -> object:
+        return super()._news(), self._corrector.is_ready, self.is_new, not self.causes()
+
+    def _status(self, sensed: Iterable[str]) -> Status:
+        status = super()._status(sensed)
+        if not self.is_moving:
+            return status
+        # It keeps up with its readings if its step has been no more than their noise.
+        self.health.converged, self._energy = self._energy <= NOISE**2 * self._space.dim, math.inf
+        return status._replace(
+            moving=True,
+            fixed=self.tracker.is_fixed,
+            ready=self._corrector.is_ready,
+            converged=self.health.converged,
+        )

@@ -1,0 +1,246 @@
+"""One cycle of a pose's estimation, and what it leaves for users: covariance and findings."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from grds_ros.frontend.base import View
+from grds_ros.frontend.poses.aligned import factors_of
+from grds_ros.frontend.poses.front_end import LASTING, PoseFrontEnd
+from grds_ros.geometry.checks import rounded
+from grds_ros.geometry.spaces import Array
+from grds_ros.measurements.kinds import POSE, RANGE
+from grds_ros.smoother.datum import Datum
+from grds_ros.smoother.draws import DRAWS
+from grds_ros.smoother.links import Links
+from grds_ros.smoother.readings import key_of
+from grds_ros.smoother.search import KNOWN_SIGMAS, Open
+from grds_ros.smoother.summary import Neighbour
+from grds_ros.smoother.system import UNKNOWN_SIGMAS
+from grds_ros.smoother.verdict import Findings, findings
+from grds_ros.smoother.window import BIAS_SIGMAS, Prior
+
+Neighbours = Mapping[str, Neighbour]
+
+ROOT_SIGMA = 0.01
+"""Metres and radians: how firmly a robot holds the frame that it has founded."""
+DRAWS_REST = 1e-3
+"""Draws that would change by less than this share stand still, so that a node at rest is quiet."""
+
+
+class Tracker:
+    """Call `update`, give the window a pose if it needs one, and then call `optimise`."""
+
+    def __init__(self, front_end: PoseFrontEnd, fixed: Array | None) -> None:
+        space = self._space = front_end.space
+        self.covariance = np.eye(space.dim) * UNKNOWN_SIGMAS[0] ** 2
+        """Of the base at the newest keyframe, on its own axes."""
+        self.findings = Findings([], [], [])
+        self.is_outdated = False
+        """Whether the window has moved as a whole since the last linearisation."""
+        self._front_end, self._fixed = front_end, fixed
+        self._smoother, self._localiser = front_end.smoother, front_end.localiser
+        self._links, self._datum = Links(), Datum(space.axes)
+        self._bias_variances = BIAS_SIGMAS**2
+        self._drawn_for = self._resets = -1
+        self._inputs: tuple[object, ...] = ()
+        self._is_moving = self._is_settled = self._in_map = False
+        self._seconds = 0.0
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it holds its pose: as an anchor, or as the still root of a moving fleet."""
+        is_root = self._localiser.is_root and not self._smoother.window.moves
+        return self._fixed is not None or (is_root and self._is_moving)
+
+    @property
+    def sees_map(self) -> bool:
+        """Whether it holds a reading of the map."""
+        return any(source.peer is None for source in self._smoother.readings.in_use())
+
+    @property
+    def is_anchor(self) -> bool:
+        """Whether its own readings put it in the map. A robot's still do when they have left."""
+        remembers = self._smoother.window.moves and self._localiser.knows_map
+        return self._in_map and (self.sees_map or remembers)
+
+    @property
+    def has_ranges(self) -> bool:
+        """Whether its radio's bias bears on any reading."""
+        rows = self._smoother.readings.rows
+        return bool((rows.has_offset + rows.has_scale).any())
+
+    @property
+    def ranges_only(self) -> bool:
+        """Whether it stands still, and nothing tells its heading."""
+        smoother = self._smoother
+        return not smoother.window.moves and bool((smoother.readings.rows.kind == RANGE).all())
+
+    @property
+    def datum(self) -> list[str]:
+        """See `Datum`."""
+        return self._datum.names
+
+    def measured(self) -> set[str]:
+        """Return the peers of which it holds readings of its own."""
+        return {s.peer for s in self._smoother.readings.in_use() if s.peer and not s.incoming}
+
+    def pulls(self, doubted: bool) -> bool:
+        """Return whether its readings may move its neighbours in a correction."""
+        return not (doubted or self._localiser.open)
+
+    def reset(self) -> None:
+        """Forget the pose."""
+        self._smoother.restart(self._space.identity(), since=self._seconds)
+        self._front_end.links, self.findings, self._in_map = View(), Findings([], [], []), False
+        self._localiser.tallies, self._inputs = None, ()
+
+    def start(self, pose: Array, is_root: bool) -> None:
+        """Take a pose that no reading gave. A robot holds on to it, having nothing else."""
+        window, dim = self._smoother.window, self._space.dim
+        self._smoother.add(self._front_end.matcher.odometry.drift(), self._seconds)
+        self._localiser.start(pose, self._seconds, is_root or self._fixed is not None)
+        if window.moves:
+            information = np.diag([ROOT_SIGMA**-2.0] * dim + [0.0, 0.0])
+            window.prior = Prior(pose, window.bias, information, np.zeros((dim + 2, 1 + DRAWS)))
+        self.is_outdated, self._inputs = True, ()
+
+    def take_initial_pose(self) -> bool:
+        """Start from a pose that a user has given, if there is a new one that is whole."""
+        front_end, space = self._front_end, self._space
+        initial, front_end.initial = front_end.initial, None
+        if initial is None or (row := factors_of(space, [initial])).kind[0] != POSE:
+            return False
+        pose = space.compose(row.numbers[0, : space.size], space.inverse(row.far[0]))
+        self._localiser.start(pose, self._seconds)
+        self._smoother.forget_past(sparing=LASTING)
+        return True
+
+    def rests(
+        self,
+        estimate: Array | None,
+        neighbours: Neighbours,
+        unseen_by: Collection[str],
+        doubted: bool,
+    ) -> bool:
+        """Return whether a still device's cycle would change nothing."""
+        front_end, smoother = self._front_end, self._smoother
+        if estimate is not None and not self._is_moving and not self.is_outdated:
+            smoother.window.poses = estimate[None]
+        inputs = estimate, smoother.readings.rows, *neighbours.values()
+        before, self._inputs = self._inputs, (*inputs, doubted, len(unseen_by))
+        is_same = len(before) == len(self._inputs) and all(
+            a is b or (type(a) is np.ndarray and np.array_equal(a, b))
+            for a, b in zip(before, self._inputs, strict=True)
+        )
+        is_busy = (
+            self._localiser.is_busy or front_end.inspector.is_busy or front_end.settings.lifetime
+        )
+        has_news = front_end.has_news or smoother.readings.has_news
+        return is_same and self._is_settled and not (is_busy or has_news)
+
+    def update(self, neighbours: Neighbours, unseen_by: Collection[str]) -> None:
+        """Let the old go, and take in the new. `unseen_by` have forgotten their readings of it."""
+        front_end, smoother = self._front_end, self._smoother
+        odometry, self._seconds = front_end.matcher.odometry, front_end.matcher.seconds
+        smoother.marginalise(neighbours, self._seconds, LASTING, unseen_by)
+        front_end.deliver()
+        smoother.add(odometry.drift(), self._seconds)
+        if odometry.resets != self._resets:  # What it drove meanwhile is as unknown as stated.
+            smoother.window.drift_scale, self._resets = 1.0, odometry.resets
+
+    def name_datum(self, neighbours: Neighbours, hears: Mapping[str, Sequence[str]]) -> None:
+        """Do a root's part in fixing a frame of still radios."""
+        is_root = self._fixed is None and self.is_fixed and self.ranges_only
+        self._datum.update(neighbours if is_root else {}, hears, self._seconds)
+
+    def optimise(
+        self, neighbours: Neighbours, in_map: bool, is_moving: bool, doubted: bool, q: float
+    ) -> bool:
+        """Linearise, judge the pose, and update its covariance. Return whether it has jumped."""
+        front_end, smoother, localiser = self._front_end, self._smoother, self._localiser
+        self._is_moving, self._in_map, self.is_outdated = is_moving, in_map, False
+        ignored = localiser.ignored(neighbours, doubted) if is_moving else set()
+        if is_moving and not localiser.open:
+            neighbours = {peer: each for peer, each in neighbours.items() if not each.state.spread}
+        system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed)
+        if has_jumped := localiser.review(neighbours, in_map, self._seconds):
+            system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed)
+        self._update_covariance(q)
+        if system.has_ranges and smoother.window.moves:
+            smoother.learn_drift(self._seconds)
+        links = {} if is_moving else self._links.update(system, smoother.peers)
+        prior = links.pop(None, None)
+        front_end.links = View({peer: link for peer, link in links.items() if peer}, prior)
+        inspector, robust = front_end.inspector, front_end.settings.robust
+        inspector.work(self.findings.suspects, neighbours, self._seconds)
+        self.findings = findings(localiser, inspector.mistakes, self._fixed is not None, robust)
+        self.findings.causes.extend(front_end.faults())
+        if (
+            not localiser.open
+            and self.covariance[: self._space.axes].diagonal().max() > KNOWN_SIGMAS[0] ** 2
+        ):
+            self.findings.causes.append(Open.POSITION.value)
+        return has_jumped
+
+    def follow(self, neighbours: Neighbours, before: Neighbours) -> None:
+        """Aim the next steps at the neighbours' newest keyframes."""
+        system, peers = self._smoother.system, self._smoother.peers
+        if system and any(neighbours[peer] is not before.get(peer) for peer in peers):
+            system.follow([neighbours[peer] for peer in peers])
+
+    def base_pose(self, estimate: Array) -> tuple[Array, Array] | None:
+        """Return map←base at the newest odometry, and its covariance on the base's own axes.
+
+        `space.to_ros` and `space.covariance_to_ros` convert the result.
+        """
+        space, window = self._space, self._smoother.window
+        if not self._front_end.settings.moving:
+            return estimate, self.covariance
+        if (drift := self._front_end.matcher.odometry.drift()) is None or not window.moves:
+            return None
+        ahead = space.inverse_adjoint(space.between(window.odometry[-1], drift.pose))
+        to_base = space.inverse_adjoint(drift.pose)
+        since = to_base @ (drift.covariance - window.covariances[-1]) @ to_base.T
+        covariance = ahead @ self.covariance @ ahead.T + since
+        return space.compose(estimate, drift.pose), (covariance + covariance.T) / 2
+
+    def range_bias(self) -> dict[str, float]:
+        """Return the radio's offset and scale with their sigmas, or nothing before ranges tell."""
+        system, found = self._smoother.system, {}
+        if system is None or not system.has_ranges or self._localiser.open:
+            return {}
+        for axis, name in enumerate(("offset", "scale")):
+            given = getattr(self._front_end.settings, f"range_{name}")
+            found[name] = float(axis + self._smoother.window.bias[axis]) if given is None else given
+            found[f"{name}_sigma"] = math.sqrt(self._bias_variances[axis]) if given is None else 0.0
+        return found
+
+    def misfits(self) -> list[float]:
+        """Return for each link the key of its peer, and the sigmas by which its newest reading is off."""
+        if (system := self._smoother.system) is None:
+            return []
+        sizes = rounded(np.sqrt(system.fit.squares / system.rows.dof), np.float16)
+        newest = dict(zip(system.others.slots.tolist(), sizes.tolist(), strict=True))
+        peers = self._smoother.peers
+        return [x for slot, size in newest.items() if slot for x in (key_of(peers[slot - 1]), size)]
+
+    def _update_covariance(self, q: float) -> None:
+        localiser, window, system = self._localiser, self._smoother.window, self._smoother.system
+        assert system
+        is_first, self._drawn_for = self._drawn_for != localiser.jumps, localiser.jumps
+        if localiser.is_root and not window.moves and not self.is_fixed:  # The frame is its own.
+            self.covariance, self._is_settled = np.zeros(self.covariance.shape), True
+            return
+        before = window.errors, window.bias_errors
+        self._is_settled = system.step_draws(0.0 if is_first else q, is_first) < DRAWS_REST
+        if self._is_settled and not self._is_moving:
+            window.errors, window.bias_errors = before
+        self.covariance, self._bias_variances = system.stated()
+        if localiser.open:
+            self.covariance = localiser.open.spread
+        elif localiser.rival:
+            rival = self._space.compose(localiser.rival.found.pose, window.odometry[-1])
+            offset = self._space.local(window.base, rival)
+            self.covariance = self.covariance + np.outer(offset, offset)

@@ -1,1 +1,0 @@
-"""The front end for ranges and bearings that come alone. See docs/ranges.md."""

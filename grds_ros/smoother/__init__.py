@@ -1,0 +1,1 @@
+"""The estimator of poses: a window of keyframes, its factors, its start and its verdict."""
