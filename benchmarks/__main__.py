@@ -15,7 +15,6 @@ BENCHMARKS: dict[str, str] = {
     "scale": "time and memory up to 200,000 nodes, beside scipy",
     "faults": "ticks against loss, recovery after each fault, and memory over time",
     "radio": "bytes and packets a second, and the load on an access point",
-    "robot_gains": "whether other gains than the safe one help moving robots",
     "node_cost": "CPU and memory of an estimator, beside a bare rclpy node",
     "large_fleet": "300 real nodes on this machine, and 1,000 agents on a lossy network",
     "pose_graphs": "small pose graphs with a node a pose, and the error that outliers leave",

@@ -8,7 +8,7 @@ from grds_ros.geometry.se2 import SE2
 from grds_ros.geometry.se3 import SE3
 from grds_ros.geometry.spaces import Array
 from grds_ros.sim.network import Faults
-from grds_ros.sim.pose_trials import Cameras, Robots
+from trials.poses import Cameras, Robots
 
 SEEDS = range(3)
 
@@ -37,11 +37,11 @@ def clusters(space: PoseSpace) -> None:
     """Count the networks of 24 cameras with 20 % outliers in which every camera ends right."""
     trials = (Cameras(space, seed, count=24, outliers=0.2).run(160) for seed in range(10))
     ends = [
-        (trial.errors()[:, 0].max() < 0.5, any(f.faults() for f in trial.front_ends.values()))
+        (trial.errors()[:, 0].max() < 0.5, any(e.verdict.causes for e in trial.estimators.values()))
         for trial in trials
     ]
     right, silent = sum(ok for ok, _ in ends), sum(not (ok or ill) for ok, ill in ends)
-    print(f"24 cameras, {space.name}: {right} of 10 right, {silent} wrong with no fault found")
+    print(f"24 cameras, {space.name}: {right} of 10 right, {silent} wrong and all healthy")
 
 
 def main() -> None:

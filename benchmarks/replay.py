@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from grds_ros.config.parameters import ESTIMATOR
 from grds_ros.evaluation.path_error import score
-from grds_ros.frontend.poses.settings import PoseSettings
 from grds_ros.io.mrclam import Recording, RobotLog, read_recording
 from grds_ros.sim.mrclam import Saw, events, replay
 
@@ -53,7 +53,7 @@ def measure(
         for event in events(recording, seeing)
     ]
     names = "position_drift", "heading_drift", "turn_drift"
-    drifts = {name: drift * getattr(PoseSettings, name) for name in names}
+    drifts = {name: drift * ESTIMATOR[name].default for name in names}
     rms = score(recording, replay(recording, stream, **drifts)).rms
     seconds, robots = time.process_time() - started, ",".join(map(str, seeing))
     print(f"{case:24} {robots:10} {rms:7.3f} {seconds:7.1f}", flush=True)

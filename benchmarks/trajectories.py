@@ -13,9 +13,10 @@ from grds_ros.evaluation.trajectory_monitor import TrajectoryMonitor
 from grds_ros.evaluation.trajectory_trials import run_trajectories
 from grds_ros.measurements.point import align
 from grds_ros.sim.network import Faults
-from grds_ros.sim.pose_graphs import city, drive, torus, with_false_closures
+from grds_ros.sim.pose_graphs import with_false_closures
 from grds_ros.sim.trajectory_runner import TrajectoryRunner
 from grds_ros.trajectory.partition import into_runs
+from trials.pose_graphs import city, drive, torus
 
 DPGO = {
     "CSAIL": "1, 1",

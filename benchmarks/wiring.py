@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from grds_ros.sim.wiring_trials import MISTAKES, Wiring, miswired
+from trials.wiring import MISTAKES, Wiring, miswired
 
 SEEDS = range(200)
 

@@ -16,11 +16,11 @@ from grds_ros.graph.problem import Problem
 from grds_ros.graph.readings import Anchor, Reading
 from grds_ros.sim.events import remaining
 from grds_ros.sim.network import Faults
-from grds_ros.sim.pose_trials import Robots, random_poses
 from grds_ros.sim.problem_runner import ProblemRunner
 from grds_ros.solver.central.answer import Central
 from grds_ros.supervisor.supervisor import Policy
 from grds_ros.tuning.analysis.compare import analyze
+from trials.poses import Robots, random_poses
 
 FIRST, _, LAST = os.environ.get("GRDS_SCHEDULES", "0:100").partition(":")
 BOUND = 1000
@@ -190,21 +190,17 @@ def run_robots(rng, seed):
     trial, names = Robots(PLANE, seed, count, faults=faults), list(map(str, range(count)))
     pairs = [(0, "a"), (0, "b"), *((k, k - 1) for k in range(1, count))]
 
-    def restart(name):
-        front_end = trial.start(name, trial.settings)
-        for landmark, pose in trial.landmarks.items():
-            front_end.set_landmark(landmark, PLANE.to_ros(pose))
-
     def drive(seconds):
         trial.sees = [pair for pair in pairs if str(pair[0]) in trial.hosts]
         return trial.run(seconds)
 
     for _ in range(rng.randint(1, 4)):
         drive(rng.uniform(0.2, 4))
-        strike(trial, names, restart, rng)
-    mend(trial, names, restart)
+        strike(trial, names, trial.start, rng)
+    mend(trial, names, trial.start)
     # A lone witness is believed after 2.5 times `lost_after`, by one robot after the other.
-    drive(Settings.timeout + 2.5 * trial.settings.lost_after * (count - 1))
+    values = trial.fleet.members["0"].parameters
+    drive(values["timeout"] + 2.5 * values["lost_after"] * (count - 1))
     errors = np.array([drive(0.6).errors() for _ in range(5)])
     distances, variances, _ = np.median(errors, axis=0).T
     assert distances.max() < 1.0 and (distances < 5 * np.sqrt(variances)).all()

@@ -12,9 +12,9 @@ from grds_ros.graph.readings import Reading
 from grds_ros.measurements.difference import Difference
 from grds_ros.sim.events import Event
 from grds_ros.sim.network import Faults
-from grds_ros.sim.pose_trials import Robots
 from grds_ros.supervisor.supervisor import Policy
 from grds_ros.tuning.analysis.named import named_network
+from trials.poses import Robots
 
 RING = nx.cycle_graph(6).edges
 TIMEOUT_TICKS = 60
@@ -224,8 +224,6 @@ def test_a_long_quiet_chain_stays_anchored_under_loss():
 
 def test_the_supervisor_takes_moving_robots_at_their_word():
     trial = Robots(PLANE, 0)
-    for agent in agents(trial).values():
-        agent.settings.moving = True
     trial.sees = [(0, "a"), (0, "b"), (1, 0), (2, 1)]
     assert not trial.run(0.4).reports[0].converged
     reports = [trial.run(0.2).reports[0] for _ in range(100)][50:]

@@ -12,8 +12,9 @@ from grds_ros.cli.main import main
 from grds_ros.geometry.se2 import SE2
 from grds_ros.io.g2o import g2o_text
 from grds_ros.io.readings import read_problem
-from grds_ros.sim.pose_graphs import city, with_false_closures
+from grds_ros.sim.pose_graphs import with_false_closures
 from grds_ros.viz.plots import graph
+from trials.pose_graphs import city
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Cameras and robots on real agents, against the truth of the simulation."""
+"""Cameras and robots on whole estimators, against the truth of the simulation."""
 
 import numpy as np
 import pytest
@@ -6,12 +6,14 @@ from reference_fleets import agents as agents_of
 from scipy.optimize import least_squares
 from scipy.stats import chi2
 
+from grds_ros.estimator.inputs import Role
 from grds_ros.geometry.se2 import SE2
 from grds_ros.geometry.se3 import SE3
 from grds_ros.measurements.point import RelativePoint
 from grds_ros.measurements.pose import RelativePose
+from grds_ros.sensors.base import Detection
 from grds_ros.sim.network import Faults
-from grds_ros.sim.pose_trials import SIGMA, Cameras, Robots
+from trials.poses import SIGMA, Cameras, Robots
 
 spaces = pytest.mark.parametrize("space", [SE2(), SE3()], ids=repr)
 CHAIN = [(0, "a"), (0, "b"), (0, "c"), (1, 0), (1, 2)]
@@ -27,6 +29,14 @@ def robots(space, sees, seed=0, **options):
     return trial
 
 
+def poses_of(trial):
+    return np.array([each.estimate()[0] for each in trial.estimators.values()])
+
+
+def front_ends(trial):
+    return {name: each.front_end for name, each in trial.estimators.items()}
+
+
 def coverage(space, errors):
     return np.mean(np.concatenate(errors)[:, 2] < chi2.ppf(0.95, space.dim))
 
@@ -39,19 +49,14 @@ def test_exact_detections_give_the_truth_whichever_way_cameras_face(space, kind,
 
 
 @pytest.mark.parametrize("supervised, ticks", [(False, 100), (True, 250)])
-def test_the_views_of_cameras_come_to_rest(supervised, ticks):
+def test_the_estimates_of_cameras_come_to_rest(supervised, ticks):
     """An epoch freezes the robust weights, so a supervised fleet takes a few to settle them."""
-    trial = Cameras(SE2(), 1, count=6, outliers=0.2, anchors=2)
+    trial = Cameras(SE2(), 1, count=6, outliers=0.2, anchors=2, stand_in=False)
     if not supervised:
         trial.supervisors.clear()
-        for agent in agents_of(trial).values():
-            agent.settings.stand_in = False
-    trial.run(ticks)
-    agents = agents_of(trial).values()
-    before = [agent.front_end.view(trial.time, agent.estimate, {}) for agent in agents]
-    trial.run(20)
-    for agent, view in zip(agents, before, strict=True):
-        assert agent.front_end.view(trial.time, agent.estimate, {}) is view
+    before = poses_of(trial.run(ticks))
+    for _ in range(20):
+        assert poses_of(trial.run(1)) == pytest.approx(before, abs=1e-6)
 
 
 def central(trial):
@@ -82,7 +87,7 @@ def central(trial):
 @pytest.mark.parametrize("seed", range(3))
 def test_gross_outliers_are_listed_and_cost_little_more_than_leaving_them_out(space, seed):
     trial = Cameras(space, seed, count=9, outliers=0.2).run(100)
-    front_end = trial.front_ends
+    front_end = front_ends(trial)
     rejected = {(name, peer) for name in front_end for peer in front_end[name].rejected()}
     assert rejected == trial.wrong
     assert rms(trial) < 1.5 * central(trial)[0]
@@ -111,7 +116,7 @@ def test_robots_find_each_other_over_a_bad_radio_with_honest_covariances(space, 
     errors = [trial.run(0.6).errors() for _ in range(40)]
     assert coverage(space, errors) >= 0.9
     assert np.median(np.concatenate(errors)[:, 0]) < 0.25
-    assert all(front_end.held() <= 70 for front_end in trial.front_ends.values())
+    assert all(front_end.held() <= 70 for front_end in front_ends(trial).values())
 
 
 @pytest.mark.parametrize("sees", [(0, 1), (1, 0)])
@@ -149,7 +154,7 @@ def test_an_odometry_reset_moves_nobody(space):
     assert max(trial.run(0.2).errors()[:, 0].max() for _ in range(15)) < 0.4
     agent = agents_of(trial)["1"]
     on_tf = space.compose(agent.front_end.map_to_odom(agent.estimate), trial.odometry[1])
-    assert on_tf == pytest.approx(trial.base_pose("1")[0])
+    assert on_tf == pytest.approx(trial.estimators["1"].estimate()[0])
 
 
 def test_robots_go_on_when_time_pauses_and_jumps_back():
@@ -158,7 +163,7 @@ def test_robots_go_on_when_time_pauses_and_jumps_back():
         trial.step(trial.time)
     trial.time -= 60
     assert max(trial.run(1).errors()[:, 0].max() for _ in range(20)) < 0.3
-    assert sum(front_end.unmatched for front_end in trial.front_ends.values()) <= 2
+    assert sum(front_end.unmatched for front_end in front_ends(trial).values()) <= 2
 
 
 @pytest.mark.parametrize(
@@ -176,7 +181,9 @@ def test_a_lost_robot_recovers_and_pulls_nobody(kind, cameras, sees, kidnapped):
     if kidnapped:
         trial.truth[1] = elsewhere
     else:
-        trial.front_ends["1"].set_initial_pose(RelativePose.of(elsewhere, sigma=0.01))
+        trial.take(
+            "1", Role.INITIAL_POSE, Detection(RelativePose.of(elsewhere, sigma=0.01), 0, "map")
+        )
     errors = np.array([trial.run(1).errors()[:, 0] for _ in range(16)])
     assert errors[0, -1] > 2 or not kidnapped  # One second of detections must not be enough.
     assert errors[-1, -1] < 0.2
@@ -197,4 +204,4 @@ def test_a_mistaken_identity_is_listed_and_pulls_nobody():
         seen = RelativePose.of(SE2().between(trial.truth[1], trial.truth[0]), sigma=0.02)
         trial.see("1", "2", seen, trial.time)
         assert trial.run(0.2).errors()[:, 0].max() < 0.6
-    assert trial.front_ends["1"].rejected() == ["2"]
+    assert front_ends(trial)["1"].rejected() == ["2"]

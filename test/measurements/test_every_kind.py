@@ -18,7 +18,7 @@ from grds_ros.measurements.prior import Prior
 from grds_ros.measurements.range import Range
 from grds_ros.measurements.range_bearing import RangeAndBearing
 from grds_ros.measurements.sightline import Sightline
-from grds_ros.sim.pose_trials import random_poses
+from trials.poses import random_poses
 
 VARIANCES = [0.1, 0.5, 2.0, 0.3, 0.2, 0.7]
 SPATIAL = {

@@ -20,13 +20,10 @@ from radio_fleets import (
 )
 from synthetic_bags import header, new, pose_stamped, recorded
 
-from grds_ros.frontend.ranges.drift_bank import DriftBank
-from grds_ros.frontend.ranges.neighbourhood import Neighbourhood
-from grds_ros.frontend.ranges.report import Device, Report
-from grds_ros.frontend.ranges.sights import table
 from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.sim.network import Faults
-from grds_ros.sim.radios import START, Radios
+from grds_ros.sim.radios import START, Radios, messages
+from grds_ros.sim.replay import Replay
 
 UTM = np.array([448251.795, 5411932.678])
 NOT_MEASURED = 1e100
@@ -40,7 +37,7 @@ def assert_sound(run, since, most):
 
 
 def merged(extra):
-    return lambda messages: heapq.merge(messages, extra, key=lambda each: each.time)
+    return lambda stream: heapq.merge(stream, extra, key=lambda each: each.time)
 
 
 def test_robots_find_their_poses_and_the_bias_and_a_shift_of_the_map_changes_nothing(tmp_path):
@@ -81,23 +78,14 @@ def test_a_robot_does_not_jump_to_the_place_that_its_only_blocked_link_fits(tmp_
     nodes["r2"]["range_topics"] = ["r1=range/r1"]
     nodes["r1"]["range_topics"] = [f"{name}=range/{name}" for name in BEACONS]
 
-    def block(messages):
-        for each in messages:
+    def block(stream):
+        for each in stream:
             if each.topic == "/r2/range/r1" and 10 < each.time - START < 24:
                 each.message.range += 1.5
             yield each
 
     run = play(fleet_of(tmp_path, nodes, BEACONS, range_topics=[]), paths, 30, change=block)
     assert run.errors.max() < 0.6 and run.healthy[-1] and not confidently_wrong(run)
-
-
-def test_little_drift_is_believed_while_it_predicts_better_but_not_after_a_slip():
-    """Between slips it gains more than a slip costs, which must not buy it back."""
-    steady, slipping = DriftBank(), DriftBank()
-    for step in range(1000):
-        steady.weigh(np.array([0.0, 0.2, 0.4]))
-        slipping.weigh(np.array([0.0, -4.0, -8.0] if 400 <= step < 410 else [0.0, 0.2, 0.4]))
-    assert steady.weights[-1] > 0.99 and slipping.weights[0] == 1
 
 
 def test_one_start_and_one_beacon_place_a_fleet_over_a_lossy_network(tmp_path):
@@ -140,21 +128,6 @@ def test_ranges_in_centimetres_make_the_node_unhealthy(tmp_path, told):
     paths = loops(1)
     fleet = fleet_of(tmp_path, robots(1, told, paths), BEACONS)
     assert causes(play(fleet, paths, 10, replace(CLEAR, scale=100)))["r1"]
-
-
-@pytest.mark.parametrize("late", [0, 1])
-def test_an_exchange_that_both_ends_report_counts_once(late):
-    """The neighbour's report of it comes in the same step, or in the next."""
-    heard, used = Neighbourhood(), []
-    device = Device(0.0, True, np.zeros(3), np.zeros(3), (0.0, 0.0))
-
-    def sights(source, target, step):
-        return table([[source, target, 3, 5.0 + step, 0.01] + [0] * 12] * (step % 10 == 0))
-
-    for step in range(30):
-        heard.hear(2.0, Report(device, None, False, sights(2, 1, step - late)), 0.2 * step)
-        used += heard.collect(1.0, sights(1, 2, step), 0.2 * step)[0]["value"].tolist()
-    assert used == [5.0, 15.0, 25.0]
 
 
 def test_ranges_place_a_drone_in_space(tmp_path):
@@ -214,6 +187,8 @@ def test_what_a_node_holds_and_sends_does_not_grow_with_the_rate(tmp_path):
     paths, found = loops(2), []
     for rate in 5, 50:
         fleet = fleet_of(tmp_path, robots(2, ["r1", "r2"], paths), BEACONS)
-        node = play(fleet, paths, 6, replace(CLEAR, rate=rate)).player.runner.estimators["r1"]
-        found.append([node.front_end.held(), len(node.front_end.motion())])
+        player, sent = Replay(fleet), 0
+        for _ in player.play(messages(fleet, paths, 6, replace(CLEAR, rate=rate))):
+            sent += len(player.runner.hosts["r1"].output.packet or b"")
+        found.append([player.runner.estimators["r1"].front_end.held(), sent])
     assert (np.array(found[1]) < 1.3 * np.array(found[0])).all(), found

@@ -12,17 +12,9 @@ from radio_fleets import (
     loops,
     play,
     rigid_error,
-    robots,
     standing,
 )
-from scipy.optimize import least_squares
 
-from grds_ros.errors import InputError
-from grds_ros.frontend.ranges.belief import BIAS_SIGMAS, Belief
-from grds_ros.frontend.ranges.report import Report, split
-from grds_ros.frontend.ranges.sights import table
-from grds_ros.frontend.ranges.survey import survey
-from grds_ros.geometry.names import PLANE
 from grds_ros.sim.radios import Radios
 
 
@@ -64,34 +56,3 @@ def test_two_anchors_leave_a_mirror_image_open_and_three_do_not(tmp_path):
 def test_a_radio_that_is_carried_about_with_no_odometry_says_so(tmp_path):
     run = play(fleet_of(tmp_path, {"r1": {}}, BEACONS), loops(1), 14)
     assert run.healthy[run.seconds > 6].mean() < 0.2
-
-
-def test_a_survey_is_the_least_squares_fit():
-    rng = np.random.default_rng(1)
-    points, pairs = rng.uniform(0, 10, (7, 2)), np.transpose(np.triu_indices(7, 1))
-
-    def lengths(places):
-        return np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
-
-    measured = lengths(points) + 0.2 + rng.normal(0, 0.01, len(pairs))
-
-    def residuals(x):
-        predicted = lengths(np.vstack([points[:3], x[2:].reshape(-1, 2)])) * (1 + x[1]) + x[0]
-        return np.r_[(predicted - measured) / 0.1, x[:2] / BIAS_SIGMAS]
-
-    best = least_squares(residuals, np.r_[0, 0, points[3:].ravel()]).x
-    ranges = table(
-        [a + 1, b + 1, 3, r, 0.01] + [0] * 12 for (a, b), r in zip(pairs, measured, strict=True)
-    )
-    known = {k + 1.0: Belief(points[k], np.zeros((2, 2))) for k in range(3)}
-    found = survey(2, 4.0, ranges, known, {}, rng)
-    assert np.r_[found.bias.mean, found.own.mean] == pytest.approx(best[:4], abs=2e-3)
-
-
-def test_a_damaged_report_is_refused(tmp_path):
-    run = play(fleet_of(tmp_path, robots(1), BEACONS), loops(1), 7)
-    numbers, _ = split(run.player.runner.estimators["r1"].front_end.motion())
-    assert Report.decode(PLANE, 1.0, numbers).encode()[2:] == pytest.approx(numbers)
-    for damaged in numbers[:-1], numbers[:20], [*numbers[:-1], np.nan], [-1.0] * len(numbers):
-        with pytest.raises(InputError):
-            Report.decode(PLANE, 1.0, damaged)

@@ -15,7 +15,8 @@ from grds_ros.bootstrap import messages
 from grds_ros.bootstrap.message_build import MessagePackage
 from grds_ros.io.g2o import g2o_text
 from grds_ros.msg import Keyframe, PoseGraph, PoseGraphEdge
-from grds_ros.sim.pose_graphs import city, with_false_closures
+from grds_ros.sim.pose_graphs import with_false_closures
+from trials.pose_graphs import city
 
 # The fields of the package that Kimera-Multi uses, which no wheel provides.
 KIMERA = MessagePackage(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from grds_ros.sim.wiring_trials import MISTAKES, Wiring, miswired
+from trials.wiring import MISTAKES, Wiring, miswired
 
 
 @pytest.mark.parametrize("seed", range(len(MISTAKES)), ids=MISTAKES)

@@ -9,8 +9,9 @@ from pose_graph_reference import cost_of, position_error, scipy_answer
 
 from grds_ros.api import SE2, Anchor, InputError, read_problem, solve
 from grds_ros.io.g2o import g2o_text, parse_g2o
-from grds_ros.sim.pose_graphs import city, drive, measured, torus, with_false_closures
+from grds_ros.sim.pose_graphs import measured, with_false_closures
 from grds_ros.solver.central.answer import Central
+from trials.pose_graphs import city, drive, torus
 
 PUBLISHED = {
     "CSAIL": 40.4036,

@@ -14,11 +14,11 @@ from grds_ros.geometry.se3 import SE3
 from grds_ros.sim.events import Event
 from grds_ros.sim.front_ends import demo_drive, news_of
 from grds_ros.sim.network import Faults
-from grds_ros.sim.pose_graphs import city, drive, torus
 from grds_ros.sim.trajectory_runner import TrajectoryRunner
 from grds_ros.solver.central.answer import Central
 from grds_ros.trajectory.agent import TrajectoryAgent, TrajectorySettings
 from grds_ros.trajectory.partition import into_runs
+from trials.pose_graphs import city, drive, torus
 
 
 def fleet(problem, robots, absent=(), **settings):

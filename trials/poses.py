@@ -1,20 +1,21 @@
-"""Simulated cameras and robots with known truth, on real agents."""
+"""Simulated cameras and robots with known truth, on whole estimators."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from grds_ros.agent.agent import Agent
-from grds_ros.agent.settings import Settings
-from grds_ros.frontend.poses.front_end import PoseFrontEnd
-from grds_ros.frontend.poses.settings import PoseSettings
+from grds_ros.config.fleet import Fleet
+from grds_ros.estimator.inputs import Role
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array
 from grds_ros.measurements.base import Measurement
 from grds_ros.measurements.point import RelativePoint
 from grds_ros.measurements.pose import RelativePose
+from grds_ros.sensors.base import Detection, Transform
+from grds_ros.sim.fleet_runner import FleetRunner
 from grds_ros.sim.network import Faults
-from grds_ros.sim.runner import TICK, Runner
+from trials.fleets import fleet_from
 
 SIGMA = 0.02
 """Of a simulated detection, in metres and radians."""
@@ -34,38 +35,19 @@ def sight(space: PoseSpace, kind: str, relative: Array, noise: Array) -> Measure
     return RelativePoint.of((relative[: space.dim] + SIGMA * noise)[: space.axes], sigma=SIGMA)
 
 
-class Trial(Runner):
+class Trial(FleetRunner):
     """Devices "0", "1", … with their true poses, and a supervisor."""
 
-    def __init__(
-        self, space: PoseSpace, count: int, seed: int, faults: Faults | None, period: float = TICK
-    ) -> None:
-        super().__init__(faults=faults, seed=seed, period=period)
-        self.space = space
-        self.rng = np.random.default_rng(seed)
-        self.truth = random_poses(space, self.rng, count)
-        self.front_ends: dict[str, PoseFrontEnd] = {}
+    def __init__(self, fleet: Fleet, truth: Array, faults: Faults | None, seed: int) -> None:
+        super().__init__(fleet, faults, seed)
+        assert isinstance(fleet.space, PoseSpace)
+        self.space, self.truth = fleet.space, truth
         self.time = 100.0
         """That of the last tick, and of the detections before it."""
 
-    def start(self, name: str, settings: PoseSettings, fixed: Array | None = None) -> PoseFrontEnd:
-        """Start a device with no memory. One with a `fixed` pose is an anchor."""
-        front_end = self.front_ends[name] = PoseFrontEnd(self.space, settings)
-        self.add(Agent(Settings(name, self.space, fixed, address=name), front_end, self.boot()))
-        return front_end
-
     def see(self, name: str, target: str, measurement: Measurement, stamp: float = 0.0) -> None:
-        """Give a device a measurement of a peer or a landmark."""
-        agent = self.hosts[name].agent
-        agent.admit(None if agent.front_end.is_landmark(target) else target)
-        agent.front_end.add(target, measurement, stamp)
-
-    def base_pose(self, name: str) -> tuple[Array, Array] | None:
-        """Return what a device would publish: map←base and its covariance, once it has them."""
-        agent = self.hosts[name].agent
-        if agent.estimate is None:
-            return None
-        return agent.front_end.base_pose(agent.estimate, agent.stated_covariance)
+        """Give a device a measurement of a peer or a landmark, from its base."""
+        self.take(name, Role.DETECTION, Detection(measurement, stamp, None, target))
 
     def errors(self) -> Array:
         """Return rows of (position error, its variance, squared Mahalanobis distance of the pose).
@@ -73,9 +55,9 @@ class Trial(Runner):
         They are of what each device publishes, save fixed anchors.
         """
         space, rows = self.space, []
-        for name, host in self.hosts.items():
-            if host.agent.settings.fixed is None:
-                pose, covariance = self.base_pose(name) or (None, None)
+        for name in self.hosts:
+            if not self.fleet.members[name].parameters["anchor"]:
+                pose, covariance = self.estimators[name].estimate() or (None, None)
                 if pose is None or covariance is None:
                     rows.append((math.inf,) * 3)
                     continue
@@ -101,12 +83,13 @@ class Cameras(Trial):
         outliers: float = 0.0,
         anchors: int = 1,
         faults: Faults | None = None,
+        **parameters: Any,
     ) -> None:
-        super().__init__(space, count, seed, faults)
-        truth, rng = self.truth, self.rng
-        for index in range(count):
-            self.start(str(index), PoseSettings(), truth[index] if index < anchors else None)
-        self.start_supervisor()
+        rng = np.random.default_rng(seed)
+        truth = random_poses(space, rng, count)
+        nodes = {str(k): {"anchor": truth[k]} if k < anchors else {} for k in range(count)}
+        fleet = fleet_from(state=space.name, estimator=parameters, nodes=nodes)
+        super().__init__(fleet, truth, faults, seed)
         gaps = np.linalg.norm(truth[:, None, : space.axes] - truth[:, : space.axes], axis=2)
         pairs = [(i, int(j)) for i in range(count) for j in np.argsort(gaps[i])[1 : sees + 1]]
         wrong = rng.permutation(len(pairs)) < outliers * len(pairs)
@@ -129,13 +112,14 @@ class Cameras(Trial):
 
 
 class Robots(Trial):
-    """Robots that drive in circles, with odometry that drifts just as `settings` say.
+    """Robots that drive in circles, with odometry that drifts just as their parameters say.
 
     Set `sees` to the pairs (robot, target) that are in sight. A target is a robot's number or a
     landmark's name. The first `cameras` devices stand still, and are anchors.
     """
 
     PERIOD = 0.2
+    DRIFTS = {"position_drift": 0.03, "heading_drift": 0.02, "turn_drift": 0.02}
 
     def __init__(
         self,
@@ -146,21 +130,22 @@ class Robots(Trial):
         cameras: int = 0,
         faults: Faults | None = None,
     ) -> None:
-        super().__init__(space, count, seed, faults, self.PERIOD)
-        self.settings = PoseSettings(True, position_drift=0.03, heading_drift=0.02, turn_drift=0.02)
+        self.rng = np.random.default_rng(seed)
+        truth = random_poses(space, self.rng, count)
         self.kind = kind
         self.sees: list[tuple[int, int | str]] = []
         self.landmarks = dict(zip("abc", random_poses(space, self.rng, 3), strict=True))
         self.odometry = {i: random_poses(space, self.rng, 1)[0] for i in range(cameras, count)}
         self._step = np.zeros(space.dim)
         self._step[[0, -1]] = 0.5 * self.PERIOD, 0.25 * self.PERIOD
-        for index in range(count):
-            fixed = self.truth[index].copy() if index < cameras else None
-            settings = self.settings if fixed is None else PoseSettings()
-            front_end = self.start(str(index), settings, fixed)
-            for name, pose in self.landmarks.items():
-                front_end.set_landmark(name, space.to_ros(pose))
-        self.start_supervisor()
+        robot = {"odometry_topic": "odom", **self.DRIFTS}
+        fleet = fleet_from(
+            state=space.name,
+            estimator={"rate": 1 / self.PERIOD},
+            landmarks=self.landmarks,
+            nodes={str(k): {"anchor": truth[k]} if k < cameras else robot for k in range(count)},
+        )
+        super().__init__(fleet, truth, faults, seed)
 
     def run(self, seconds: float) -> "Robots":
         """Drive, sense and talk."""
@@ -178,12 +163,13 @@ class Robots(Trial):
         return self
 
     def _drive(self, index: int) -> None:
-        space, settings = self.space, self.settings
+        space, drifts = self.space, self.DRIFTS
         distance, turn = self._step[[0, -1]]
-        position = distance * settings.position_drift**2
-        rotation = distance * settings.heading_drift**2 + turn * settings.turn_drift**2
+        position = distance * drifts["position_drift"] ** 2
+        rotation = distance * drifts["heading_drift"] ** 2 + turn * drifts["turn_drift"] ** 2
         sigmas = np.sqrt([position] * space.axes + [rotation] * (space.dim - space.axes))
         slip = sigmas * self.rng.normal(size=space.dim)
         self.truth[index] = space.retract(space.retract(self.truth[index], self._step), slip)
         self.odometry[index] = space.retract(self.odometry[index], self._step)
-        self.front_ends[str(index)].add_odometry(self.odometry[index], self.time)
+        pose = space.to_ros(self.odometry[index]).tolist()
+        self.take(str(index), Role.ODOMETRY, Transform("odom", "base", pose, self.time))

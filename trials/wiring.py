@@ -16,7 +16,6 @@ from grds_ros.config.parameter import with_defaults
 from grds_ros.config.parameters import ESTIMATOR, SIMULATION, SUPERVISOR
 from grds_ros.estimator.inputs import Role
 from grds_ros.estimator.verdict import Verdict
-from grds_ros.frontend.poses.mistakes import OPTICAL
 from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array
@@ -31,6 +30,8 @@ PERIOD = 0.2
 ROBOT_SECONDS, CAMERA_SECONDS = 24.0, 14.0
 START = 1000.0
 UTM = 448251.795, 5411932.678
+OPTICAL = np.array([0.0, 0.0, 0.0, -0.5, 0.5, -0.5, 0.5])
+"""A camera's body←its optical frame."""
 
 MISTAKES = (
     "inverse",
