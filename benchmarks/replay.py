@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from grds_ros.evaluation.path_error import score
+from grds_ros.evaluation.score import score_paths, total
 from grds_ros.frontend.poses.settings import PoseSettings
 from grds_ros.io.mrclam import Recording, RobotLog, read_recording
 from grds_ros.sim.mrclam import Saw, events, replay
@@ -54,7 +54,8 @@ def measure(
     ]
     names = "position_drift", "heading_drift", "turn_drift"
     drifts = {name: drift * getattr(PoseSettings, name) for name in names}
-    rms = score(recording, replay(recording, stream, **drifts)).rms
+    paths = replay(recording, stream, **drifts)
+    rms = total(score_paths(paths, recording.truths).values()).error
     seconds, robots = time.process_time() - started, ",".join(map(str, seeing))
     print(f"{case:24} {robots:10} {rms:7.3f} {seconds:7.1f}", flush=True)
 

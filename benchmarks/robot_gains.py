@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from grds_ros.cli.table import table
-from grds_ros.evaluation.path_error import score
+from grds_ros.evaluation.score import score_paths, total
 from grds_ros.geometry.names import PLANE
 from grds_ros.io.mrclam import read_recording
 from grds_ros.sim.mrclam import events, replay
@@ -36,7 +36,8 @@ def mrclam(q: float) -> str:
     if not folder.is_dir():
         return "no data"
     recording = read_recording(folder)
-    return f"{score(recording, replay(recording, events(recording, (1, 2)), q=q)).rms:.3f}"
+    paths = replay(recording, events(recording, (1, 2)), q=q)
+    return f"{total(score_paths(paths, recording.truths).values()).error:.3f}"
 
 
 def robots(q: float, seed: int, loss: float) -> Robots:

@@ -17,6 +17,7 @@ from grds_ros.cli.reports.replay import as_json, as_table
 from grds_ros.config.fleet import Fleet, read_fleet
 from grds_ros.config.names import token
 from grds_ros.errors import InputError
+from grds_ros.evaluation.score import total
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.io.atomic import replacing
 from grds_ros.io.bags import Bag
@@ -39,15 +40,16 @@ def run(args: argparse.Namespace) -> int:
             check_output(output, *bag.files)
         scores = Scores(fleet, args.truth, bag.topics)
         outcome = _play(args, fleet, bag, scores)
-    if args.truth and outcome.estimates and scores.rms_error() is None:
+    scored = scores.by_id()
+    if args.truth and outcome.estimates and not total(scored.values()).scored:
         warn(f"the truth covers no estimate: it needs the bag's time, from {bag.start:.0f} s on")
     if args.save_landmarks:
         save_landmarks(args.save_landmarks, fleet, outcome)
     if args.plot:
         from grds_ros.viz.plots.bag import plot_bag
 
-        plot_bag(args.plot, fleet, scores.by_id, outcome.healthy)
-    report = outcome, min(bag.end - bag.start, args.duration), scores if args.truth else None
+        plot_bag(args.plot, fleet, scores.tracks, outcome.healthy)
+    report = outcome, min(bag.end - bag.start, args.duration), scored if args.truth else None
     print(as_json(*report) if args.json else as_table(fleet.space, *report))
     return 0 if all(outcome.healthy.values()) else 1
 

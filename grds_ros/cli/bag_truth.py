@@ -4,15 +4,14 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 
-import numpy as np
-
 from grds_ros.config.fleet import Fleet
 from grds_ros.config.names import resolve
 from grds_ros.errors import InputError
-from grds_ros.evaluation.running_score import RunningScore
+from grds_ros.evaluation.score import Score, sigma_of
+from grds_ros.evaluation.track import Track
 from grds_ros.geometry.spaces import Array
 from grds_ros.io.bags import Recorded, Topic
-from grds_ros.io.replay_log import position_axes, position_covariance
+from grds_ros.io.replay_log import position_axes
 from grds_ros.io.truth import read_truth
 from grds_ros.sensors.base import numbers_of
 
@@ -26,10 +25,10 @@ POSITIONS = {
 
 
 class Scores:
-    """A `RunningScore` for each node. A true position counts at the time when it was recorded."""
+    """A `Track` for each node. A true position counts at the time when it was recorded."""
 
     def __init__(self, fleet: Fleet, sources: Sequence[str], topics: Sequence[Topic]) -> None:
-        self._space, self._axes = fleet.space, position_axes(fleet.space)
+        self._axes = position_axes(fleet.space)
         self._owners: dict[Topic, str] = {}
         known: dict[str, Array] = {}
         for source in sources:
@@ -39,7 +38,7 @@ class Scores:
                 self._owners |= _owners(fleet, source, topics)
         if self._owners and len(self._axes) > 3:
             raise InputError(f"--truth: a topic has 3 axes, and {fleet.space.name} has more")
-        self.by_id = {name: RunningScore(known.get(name)) for name in fleet.members}
+        self.tracks = {name: Track(len(self._axes), known.get(name)) for name in fleet.members}
         self.topics = list(self._owners)
 
     def listen(self, messages: Iterable[Recorded]) -> Iterator[Recorded]:
@@ -48,20 +47,18 @@ class Scores:
         for each in messages:
             if name := owners.get(each[1:3]):
                 position = numbers_of(POSITIONS[each.type_name](each.message))[: len(self._axes)]
-                self.by_id[name].add_truth(each.time, np.array(position))
+                self.tracks[name].add_truth(each.time, position)
             yield each
 
     def add(self, now: float, estimates: Mapping[str, tuple[Array, Array]]) -> None:
         """Take one tick's estimates."""
+        axes = len(self._axes)
         for name, (state, covariance) in estimates.items():
-            variance = float(position_covariance(self._space, state, covariance).trace())
-            self.by_id[name].add(now, state[: len(self._axes)], variance)
+            self.tracks[name].add(now, state[:axes].tolist(), sigma_of(covariance, axes))
 
-    def rms_error(self) -> float | None:
-        """Return that of all estimates that the truth covers."""
-        scored = [each for each in self.by_id.values() if each.count]
-        squares = sum(each.count * (each.rms_error or 0.0) ** 2 for each in scored)
-        return float((squares / sum(each.count for each in scored)) ** 0.5) if scored else None
+    def by_id(self) -> dict[str, Score]:
+        """Return each node's score so far."""
+        return {name: track.score() for name, track in self.tracks.items()}
 
 
 def _owners(fleet: Fleet, source: str, topics: Sequence[Topic]) -> dict[Topic, str]:

@@ -7,10 +7,10 @@ import numpy as np
 from grds_ros.cli.main import warn
 from grds_ros.cli.reports.solution import Presentation, report
 from grds_ros.cli.table import table
+from grds_ros.evaluation.score import align, distances, rms
 from grds_ros.evaluation.trajectory_monitor import TrajectoryMonitor
 from grds_ros.evaluation.trajectory_trials import run_trajectories
 from grds_ros.geometry.spaces import Array
-from grds_ros.measurements.point import align
 from grds_ros.sim.front_ends import Drive, demo_drive, news_of
 from grds_ros.solver.solution import TOLERANCE, Solution
 
@@ -29,20 +29,15 @@ def play(on_ros: bool, as_json: bool, plot: str | None, show: Callable[[str], No
         from grds_ros.viz.plots.trajectories import plot_trajectories
 
         plot_trajectories(plot, solution)
-    errors = _errors(drive, solution.states)
+    true = drive.truth[:, :2]
+    errors = distances(align(solution.states[:, :2], true), true)
     if as_json:
         how = Presentation(True, TOLERANCE, "auto", "slam")
-        return report(solution, how, error=float(np.sqrt(np.mean(errors**2))))
+        return report(solution, how, error=rms(errors))
     print(_summary(drive, solution, errors))
     if not solution.converged:
         warn(f"not converged: {solution.reason}")
     return 0 if solution.converged else 1
-
-
-def _errors(drive: Drive, states: Array) -> Array:
-    """Return each pose's distance from the truth, after one rigid fit of the whole map to it."""
-    space, true, found = drive.partition.space, drive.truth[:, :2], states[:, :2]
-    return np.linalg.norm(space.transform(align(space, true, found), found) - true, axis=1)
 
 
 def _summary(drive: Drive, solution: Solution, errors: Array) -> str:
@@ -50,7 +45,7 @@ def _summary(drive: Drive, solution: Solution, errors: Array) -> str:
     rows = [["robot", "keyframes", "starts at", "RMS error"]]
     for number, name in enumerate(drive.partition.names):
         own = drive.partition.owner == number
-        error = np.sqrt(np.mean(errors[own] ** 2))
+        error = rms(errors[own])
         rows.append([name, str(own.sum()), f"{drive.times[own][0]:.0f} s", f"{error:.3f} m"])
     rejected, blocks = np.array(solution.rejected), solution.trajectories
     false = int((rejected >= len(solution.problem.edges) - drive.false).sum())

@@ -9,10 +9,8 @@ import numpy as np
 from grds_ros.cli.table import table
 from grds_ros.config.fleet import Fleet
 from grds_ros.evaluation.radio_trials import RadioRun, run_radios
+from grds_ros.evaluation.score import overconfident
 from grds_ros.sim.radios import Radios, paths_of
-
-MAX_SIGMAS = 5.0
-"""As for the other scenes: a node that ends further from the truth fails the demo."""
 
 
 def play(fleet: Fleet, as_json: bool, plot: str | None, say: Callable[[str], None]) -> int:
@@ -31,7 +29,7 @@ def play(fleet: Fleet, as_json: bool, plot: str | None, say: Callable[[str], Non
 
         plot_radios(plot, run, radios)
     outcome, last = run.player.outcome(), run.seconds == run.seconds.max(initial=0.0)
-    is_right = (run.errors[last] <= MAX_SIGMAS * run.sigmas[last] + 1e-6).all()
+    is_right = not overconfident(run.errors[last], run.sigmas[last]).any()
     converged = bool(all(outcome.healthy.values()) and is_right)
     nodes = {name: _scores(run, name, duration / 2) for name in outcome.estimates}
     report = {

@@ -1,21 +1,16 @@
 """How far a scene's estimates, and its robots' odometry alone, were from the truth."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from grds_ros.evaluation.record import Record, Sample
+from grds_ros.evaluation.score import overconfident, rms, score, sigma_of
 from grds_ros.geometry.poses import PoseSpace
-from grds_ros.geometry.spaces import Array
-
-SIGMAS = 5.0
-"""An estimate that ends further from the truth than this many of its own sigmas has failed."""
-_ROUNDING = 1e-6
 
 
-class Score(NamedTuple):
+class NodeScore(NamedTuple):
     """Of one node. Errors are the root mean square over the second half of the run."""
 
     error: float
@@ -27,7 +22,7 @@ class Score(NamedTuple):
     odometry_error: float | None
 
 
-def scores(record: Record) -> dict[str, Score]:
+def scores(record: Record) -> dict[str, NodeScore]:
     """Return the score of each node that has had an estimate, in the fleet file's order."""
     half = max((samples[-1].time for samples in record.samples.values()), default=0.0) / 2
     found = {}
@@ -46,7 +41,7 @@ def failure(record: Record) -> str | None:
         if name not in record.anchored:
             return f"{name!r} has no link to an anchor or a landmark"
         last = _score(_space(record), record.samples[name][-1:])
-        if last.error > SIGMAS * last.sigma + _ROUNDING:
+        if overconfident(last.error, last.sigma):
             return (
                 f"{name!r} is {last.error:.3g} m from the truth, with a sigma of {last.sigma:.3g}"
             )
@@ -60,15 +55,10 @@ def progress_line(record: Record, seconds: float) -> str:
     line = f"{seconds:.0f} of {fleet.simulation['duration']:g} s:"
     line += f" {len(now)} of {len(fleet.members)} nodes have a pose"
     if now:
-        line += f", {rms(score.error for score in now):.2f} m from the truth"
-    if alone := [score.odometry_error for score in now if score.odometry_error is not None]:
+        line += f", {rms(each.error for each in now):.2f} m from the truth"
+    if alone := [each.odometry_error for each in now if each.odometry_error is not None]:
         line += f" (odometry alone: {rms(alone):.2f} m)"
     return line
-
-
-def rms(values: Iterable[float]) -> float:
-    """Return the root mean square."""
-    return math.sqrt(np.mean(np.square(list(values))))
 
 
 def _space(record: Record) -> PoseSpace:
@@ -76,19 +66,12 @@ def _space(record: Record) -> PoseSpace:
     return record.fleet.space
 
 
-def _score(space: PoseSpace, samples: Sequence[Sample]) -> Score:
+def _score(space: PoseSpace, samples: Sequence[Sample]) -> NodeScore:
     axes = space.axes
     truth = np.array([sample.truth for sample in samples])
     estimates = np.array([sample.estimate for sample in samples])
-    alone = [sample.odometry for sample in samples if sample.odometry is not None]
-
-    def error(poses: Array) -> float:
-        return rms(np.linalg.norm((poses - truth)[:, :axes], axis=1))
-
-    variance = np.mean([sample.covariance[:axes, :axes].trace() for sample in samples])
-    return Score(
-        error(estimates),
-        rms(space.angle(estimates, truth)),
-        math.sqrt(variance),
-        error(np.array(alone)) if alone else None,
-    )
+    alone = np.array([sample.odometry for sample in samples if sample.odometry is not None])
+    sigmas = [sigma_of(sample.covariance, axes) for sample in samples]
+    own = score(estimates[:, :axes], truth[:, :axes], sigmas)
+    odometry = score(alone[:, :axes], truth[:, :axes]).error if len(alone) else None
+    return NodeScore(own.error, rms(space.angle(estimates, truth)), own.sigma, odometry)

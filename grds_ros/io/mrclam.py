@@ -49,6 +49,11 @@ class Recording:
         tables = (rows for log in self.robots.values() for rows in (log.odometry, log.sightings))
         return max([self.start, *(float(rows[-1, 0]) for rows in tables if len(rows))])
 
+    @property
+    def truths(self) -> dict[int, Array]:
+        """Each robot's ground truth."""
+        return {robot: log.truth for robot, log in self.robots.items()}
+
     def first(self, seconds: float) -> "Recording":
         """Return the beginning of the recording."""
         end = self.start + seconds

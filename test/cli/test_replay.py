@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from grds_ros.cli.main import main
-from grds_ros.evaluation.path_error import position_errors
 from grds_ros.sim.mrclam import HALF_VIEW, dead_reckoning
 
 START, DURATION = 1.3e9, 60
@@ -139,12 +138,6 @@ def test_dead_reckoning_follows_arcs_exactly():
     radius = 2 / math.pi
     assert poses[1] == pytest.approx([0, 0, 0])
     assert poses[3] == pytest.approx([radius, radius + 1, math.pi / 2])
-
-
-def test_estimates_are_scored_only_where_the_truth_is_known():
-    truth = np.array([[time, time, 0, 0] for time in (1.0, 2.0, 9.0)])
-    path = np.array([[time, 0, 1, 0] for time in (0.0, 1.5, 5.0, 9.0, 10.0)])
-    assert position_errors(truth, path).tolist() == [[1.5, -1.5, 1], [9, -9, 1]]
 
 
 def test_the_first_minutes_of_a_real_recording(data, tmp_path, capsys):

@@ -11,8 +11,9 @@ from grds_ros.bootstrap.availability import SetupError, why_no_ros
 from grds_ros.cli.main import warn
 from grds_ros.cli.options import check_output
 from grds_ros.cli.progress import progress
+from grds_ros.cli.reports.replay import Scores, score_keys
 from grds_ros.errors import InputError
-from grds_ros.evaluation.path_error import Score, score
+from grds_ros.evaluation.score import Score, score_paths, total
 from grds_ros.io.atomic import write_atomically
 from grds_ros.io.bags import is_bag
 from grds_ros.io.mrclam import Recording, read_recording
@@ -103,7 +104,7 @@ def _run_mrclam(args: argparse.Namespace) -> int:
         write_atomically(args.output, _csv(paths))
     if args.plot:
         replay_plot.plot_replay(args.plot, recording, paths)
-    print((_json if args.json else _table)(score(recording, paths), seeing, duration))
+    print((_json if args.json else _table)(score_paths(paths, recording.truths), seeing, duration))
     return 0
 
 
@@ -134,26 +135,20 @@ def _csv(paths: Paths) -> str:
     return "time,id,x,y,yaw\n" + "".join(lines)
 
 
-def _json(result: Score, seeing: list[int], duration: float) -> str:
-    report = {
-        "rms_error": result.rms,
-        "rms_error_by_robot": result.by_robot,
-        "estimates_scored": result.scored,
-        "landmarks_seen_by": seeing,
-        "duration": round(duration, 3),
-    }
+def _json(scores: Scores, seeing: list[int], duration: float) -> str:
+    report = score_keys(scores) | {"landmarks_seen_by": seeing, "duration": round(duration, 3)}
     return json.dumps(report, indent=2)
 
 
-def _table(result: Score, seeing: list[int], duration: float) -> str:
-    def metres(rms: float | None) -> str:
-        return "unknown" if rms is None else f"{rms:.3f} m"
+def _table(scores: Scores, seeing: list[int], duration: float) -> str:
+    def metres(score: Score) -> str:
+        return f"{score.error:.3f} m" if score.scored else "unknown"
 
-    lines = ["robot  sees landmarks  RMS error"]
-    for robot, rms in result.by_robot.items():
-        lines.append(f"{robot:<5}  {'yes' if robot in seeing else 'no':<14}  {metres(rms)}")
+    lines, pooled = ["robot  sees landmarks  RMS error"], total(scores.values())
+    for robot, score in scores.items():
+        lines.append(f"{robot:<5}  {'yes' if robot in seeing else 'no':<14}  {metres(score)}")
     lines.append(
-        f"RMS position error: {metres(result.rms)}, over the {result.scored} estimates that the "
+        f"RMS position error: {metres(pooled)}, over the {pooled.scored} estimates that the "
         f"ground truth covers in {duration:.0f} s"
     )
     return "\n".join(lines)

@@ -2,14 +2,19 @@
 
 import json
 import math
+from collections.abc import Mapping
+from typing import Any
 
-from grds_ros.cli.bag_truth import Scores
 from grds_ros.cli.table import table
+from grds_ros.evaluation.score import Score, total
 from grds_ros.geometry.spaces import Space
 from grds_ros.io.replay_log import position_covariance
 from grds_ros.io.tables.estimates import column_names
 from grds_ros.io.text import printable
 from grds_ros.sim.replay import Outcome
+
+Scores = Mapping[Any, Score]
+"""By node."""
 
 
 def as_json(outcome: Outcome, duration: float, scores: Scores | None) -> str:
@@ -24,11 +29,19 @@ def as_json(outcome: Outcome, duration: float, scores: Scores | None) -> str:
     if outcome.range_bias:
         report["range_bias"] = outcome.range_bias
     if scores:
-        report["rms_error"] = scores.rms_error()
-        report["rms_error_by_robot"] = {name: s.rms_error for name, s in scores.by_id.items()}
-        report["rms_sigma_by_robot"] = {name: s.rms_sigma for name, s in scores.by_id.items()}
-        report["estimates_scored"] = sum(each.count for each in scores.by_id.values())
+        report |= score_keys(scores)
+        report["rms_sigma_by_robot"] = {n: s.sigma if s.scored else None for n, s in scores.items()}
     return json.dumps(report, indent=2)
+
+
+def score_keys(scores: Scores) -> dict[str, object]:
+    """Return the errors for JSON. One is null where the truth covers no estimate."""
+    pooled = total(scores.values())
+    return {
+        "rms_error": pooled.error if pooled.scored else None,
+        "rms_error_by_robot": {name: s.error if s.scored else None for name, s in scores.items()},
+        "estimates_scored": pooled.scored,
+    }
 
 
 def as_table(space: Space, outcome: Outcome, duration: float, scores: Scores | None) -> str:
@@ -40,7 +53,7 @@ def as_table(space: Space, outcome: Outcome, duration: float, scores: Scores | N
         if held := outcome.estimates.get(name):
             numbers = [*held.state, math.sqrt(abs(position_covariance(space, *held).trace()))]
         if scores:
-            numbers.append(scores.by_id[name].rms_error)
+            numbers.append(scores[name].error if scores[name].scored else None)
         cells = ["-" if each is None else f"{each:.3f}" for each in numbers]
         rows.append([printable(name), "yes" if healthy else "NO", *cells])
     lines = [table(rows, "<<" + ">" * len(rows[0])), ""]
@@ -55,6 +68,6 @@ def as_table(space: Space, outcome: Outcome, duration: float, scores: Scores | N
         )
     count = sum(outcome.healthy.values())
     lines.append(f"{count} of {len(outcome.healthy)} healthy after {duration:.0f} s.")
-    if scores and (rms := scores.rms_error()) is not None:
-        lines.append(f"RMS position error: {rms:.3f}.")
+    if scores and (pooled := total(scores.values())).scored:
+        lines.append(f"RMS position error: {pooled.error:.3f}.")
     return "\n".join(lines)

@@ -6,7 +6,8 @@ import math
 from grds_ros.cli.main import warn
 from grds_ros.cli.table import flush_left, flush_right
 from grds_ros.evaluation.record import Record
-from grds_ros.evaluation.scene_score import Score, failure, rms, scores
+from grds_ros.evaluation.scene_score import NodeScore, failure, scores
+from grds_ros.evaluation.score import rms
 from grds_ros.io.text import printable
 
 
@@ -22,7 +23,9 @@ def report_scene(record: Record, as_json: bool) -> int:
     return 1 if reason else 0
 
 
-def _document(record: Record, scored: dict[str, Score], reason: str | None) -> dict[str, object]:
+def _document(
+    record: Record, scored: dict[str, NodeScore], reason: str | None
+) -> dict[str, object]:
     error, odometry_error = _totals(scored)
     return {
         "estimates": {name: record.samples[name][-1].estimate.tolist() for name in scored},
@@ -36,7 +39,7 @@ def _document(record: Record, scored: dict[str, Score], reason: str | None) -> d
     }
 
 
-def _totals(scored: dict[str, Score]) -> tuple[float | None, float | None]:
+def _totals(scored: dict[str, NodeScore]) -> tuple[float | None, float | None]:
     """Of the robots, if there are any, and else of the nodes that are no fixed anchors."""
     alone = {name: s.odometry_error for name, s in scored.items() if s.odometry_error is not None}
     counted = alone or [name for name, score in scored.items() if score.sigma > 0]
@@ -44,7 +47,7 @@ def _totals(scored: dict[str, Score]) -> tuple[float | None, float | None]:
     return error, rms(alone.values()) if alone else None
 
 
-def _table(scored: dict[str, Score]) -> str:
+def _table(scored: dict[str, NodeScore]) -> str:
     rows = scored.values()
     columns = [
         ["error (m)", *(f"{score.error:.3f}" for score in rows)],
@@ -59,7 +62,7 @@ def _table(scored: dict[str, Score]) -> str:
     return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
-def _summary(record: Record, scored: dict[str, Score]) -> str:
+def _summary(record: Record, scored: dict[str, NodeScore]) -> str:
     error, alone = _totals(scored)
     lines = [f"Root mean squares over the last {record.fleet.simulation['duration'] / 2:g} s."]
     if alone is not None:

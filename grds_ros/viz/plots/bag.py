@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from grds_ros.config.fleet import Fleet
-from grds_ros.evaluation.running_score import RunningScore
+from grds_ros.evaluation.track import Track
 from grds_ros.io.text import PathLike, printable
 from grds_ros.viz.plots.graph import save
 
@@ -15,12 +15,12 @@ MAX_NAMED = 12
 
 
 def plot_bag(
-    path: PathLike, fleet: Fleet, scores: Mapping[str, RunningScore], healthy: Mapping[str, bool]
+    path: PathLike, fleet: Fleet, tracks: Mapping[str, Track], healthy: Mapping[str, bool]
 ) -> None:
     """Save the paths from above, and below them each node's error and stated sigma in time."""
     figure = Figure(figsize=(9, 8), layout="constrained")
     plan, curves = figure.subplots(2, gridspec_kw={"height_ratios": (2, 1)})
-    paths = {name: np.array(each.path.rows) for name, each in scores.items() if each.path.rows}
+    paths = {name: np.array(each.path.rows) for name, each in tracks.items() if each.path.rows}
     start = min((rows[0, 0] for rows in paths.values()), default=0.0)
     planar = fleet.space.size > 1
     for k, (name, rows) in enumerate(paths.items()):
@@ -29,11 +29,11 @@ def plot_bag(
         plan.plot(*line.T, f"C{k}", linewidth=0.9, label=f" {label}" if k < MAX_NAMED else None)
         plan.plot(*line[-1], "o" if healthy[name] else "X", color=f"C{k}")
         curves.plot(rows[:, 0] - start, rows[:, 1], f"C{k}", linestyle=":", linewidth=1)
-        if len(scored := np.array(scores[name].scored.rows)):
+        if len(scored := np.array(tracks[name].errors.rows)):
             true = scored[:, 2:4] if planar else scored[:, [0, 2]] - [start, 0]
             plan.plot(*true.T, color="0.8", linewidth=3, zorder=1, marker=".", markevery=[-1])
             curves.plot(scored[:, 0] - start, scored[:, 1], f"C{k}", linewidth=0.9)
-    if has_truth := any(each.count for each in scores.values()):
+    if has_truth := any(each.errors.rows for each in tracks.values()):
         plan.plot([], color="0.8", linewidth=3, label="truth")
     if fleet.landmarks:
         plan.plot(*np.array([at[:2] for at in fleet.landmarks.values()]).T, "k^", label="landmark")

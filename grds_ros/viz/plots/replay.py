@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from grds_ros.evaluation.path_error import position_errors
+from grds_ros.evaluation.score import associate, distances
 from grds_ros.io.mrclam import Recording
 from grds_ros.io.text import PathLike
 from grds_ros.sim.mrclam import Paths
@@ -27,8 +27,8 @@ def plot_replay(path: PathLike, recording: Recording, paths: Paths) -> None:
         plan.set(title=f"robot {robot}", xlabel="x (m)", ylabel="" if column else "y (m)")
         if not column:
             curves.legend(*plan.get_legend_handles_labels(), ncol=3, frameon=False)
-        time, *error = position_errors(truth, rows).T
-        curves.plot(time - recording.start, np.hypot(*error), color=colour, linewidth=0.8)
+        errors = distances(rows[:, 1:3], associate(truth[:, :3], rows[:, 0]))
+        curves.plot(rows[:, 0] - recording.start, errors, color=colour, linewidth=0.8)
     curves.set(xlabel="time (s)", ylabel="position error (m)", ylim=(0, None))
     curves.grid(alpha=0.3)
     save(figure, path)
