@@ -4,12 +4,12 @@ import math
 from pathlib import Path
 
 import numpy as np
-import yaml
 
 from grds_ros.config.fleet import read_fleet
 from grds_ros.evaluation.radio_trials import rigid_fit_error, run_radios
 from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.sim.radios import Radios
+from trials.fleets import figure_of_eight, write_fleet
 
 BEACONS = {"b1": [-6.0, -5.0], "b2": [7.0, -4.0], "b3": [0.0, 8.0], "b4": [8.0, 7.0]}
 CLEAR = Radios(blocked=0.0)
@@ -17,10 +17,8 @@ CLEAR = Radios(blocked=0.0)
 
 def fleet_of(folder, nodes, landmarks=None, state="se2", **estimator):
     common = {"rate": 5, "range_topics": ["range/{peer}"]} | estimator
-    content = {"version": 1, "state": state, "estimator": common, "nodes": nodes}
-    path = Path(folder) / "fleet.yaml"
-    path.write_text(yaml.safe_dump(content | ({"landmarks": landmarks} if landmarks else {})))
-    return read_fleet(path)
+    content = {"state": state, "estimator": common, "nodes": nodes, "landmarks": landmarks}
+    return read_fleet(write_fleet(Path(folder) / "fleet.yaml", content))
 
 
 def robots(count, told=(), paths=None, **parameters):
@@ -36,13 +34,11 @@ def loops(count, seed=0, centres=None, space=PLANE, shift=(0.0, 0.0)):
 
     def loop(centre, turn, phase, rate):
         def path(seconds):
-            a = phase + rate * seconds
-            along = np.sign(rate) * np.array([2 * math.cos(a), 2 * math.cos(2 * a)])
-            own = [2 * math.sin(a), math.sin(2 * a), math.atan2(along[1], along[0])]
-            pose = PLANE.compose(np.array([*np.add(centre, shift), turn]), np.array(own))
+            pose = figure_of_eight([*np.add(centre, shift), turn], phase, rate, seconds)
             if space is PLANE:
                 return pose
-            return PLANE.to_ros(pose) + np.eye(7)[2] * (1.5 + math.sin(1.5 * a))
+            height = 1.5 + math.sin(1.5 * (phase + rate * seconds))
+            return PLANE.to_ros(pose) + np.eye(7)[2] * height
 
         return path
 

@@ -18,6 +18,7 @@ from grds_ros.config.fleet import read_fleet
 from grds_ros.geometry.names import PLANE
 from grds_ros.io.bags import Recorded
 from grds_ros.sim.replay import replay
+from trials.fleets import figure_of_eight
 
 START = 1_700_000_000.0
 ROBOTS = "r1", "r2", "r3"
@@ -117,10 +118,8 @@ def truth(name, time):
     if name in LANDMARKS:
         return np.array(LANDMARKS[name])
     k = int(name[1:])
-    angle = (-1) ** k * (0.2 + 0.03 * k) * (time - START) + 2.0 * k
-    x, y = 2 * math.sin(angle) + 0.5 * k - 1, math.sin(2 * angle) + k - 2
-    way = (-1) ** k
-    return np.array([x, y, math.atan2(way * math.cos(2 * angle), way * math.cos(angle))])
+    rate = (-1) ** k * (0.2 + 0.03 * k)
+    return figure_of_eight([0.5 * k - 1, k - 2, 0], 2.0 * k, rate, time - START)
 
 
 def drive(seed=0, duration=20.0, robots=ROBOTS, blind=(0, 0), latency=(0.005, 0.08)):

@@ -15,6 +15,7 @@ from grds_ros.measurements.pose import RelativePose
 from grds_ros.sensors.base import Detection, Transform
 from grds_ros.sim.fleet_runner import FleetRunner
 from grds_ros.sim.network import Faults
+from grds_ros.sim.world import Drift
 from trials.fleets import fleet_from
 
 SIGMA = 0.02
@@ -163,12 +164,8 @@ class Robots(Trial):
         return self
 
     def _drive(self, index: int) -> None:
-        space, drifts = self.space, self.DRIFTS
-        distance, turn = self._step[[0, -1]]
-        position = distance * drifts["position_drift"] ** 2
-        rotation = distance * drifts["heading_drift"] ** 2 + turn * drifts["turn_drift"] ** 2
-        sigmas = np.sqrt([position] * space.axes + [rotation] * (space.dim - space.axes))
-        slip = sigmas * self.rng.normal(size=space.dim)
+        space = self.space
+        slip = Drift.of(self.DRIFTS).slip(space, self._step, self.rng)
         self.truth[index] = space.retract(space.retract(self.truth[index], self._step), slip)
         self.odometry[index] = space.retract(self.odometry[index], self._step)
         pose = space.to_ros(self.odometry[index]).tolist()

@@ -24,6 +24,8 @@ from grds_ros.measurements.pose import RelativePose
 from grds_ros.sensors.base import Detection, Transform
 from grds_ros.sim.fleet_runner import FleetRunner
 from grds_ros.sim.network import Faults
+from grds_ros.sim.world import Drift, Wheels
+from trials.fleets import figure_of_eight
 
 PERIOD = 0.2
 """Seconds between ticks and odometry. Detections come half as often: the least that is usual."""
@@ -97,7 +99,7 @@ class Wiring:
         self._factor = rng.uniform(1.25, 2.0) ** rng.choice([-1, 1])
         self._slip = self._offset(rng.uniform(0.4, 1.0), rng.choice([0.0, rng.uniform(0.25, 1.5)]))
         self._misplaced = self._offset(rng.uniform(1.0, 3.0), 0.0)
-        self._odometry = {name: self.space.identity() for name in self.names}
+        self._wheels = {name: self._new_wheels(name) for name in self.names}
 
     def run(self, watch: Callable[[FleetRunner], None] = lambda runner: None) -> dict[str, Ending]:
         """Play the fleet to its end."""
@@ -115,14 +117,14 @@ class Wiring:
             watch(runner)
         return {name: self.ending(runner, name) for name in self.names}
 
-    def run_watched(self) -> tuple[dict[str, Ending], int]:
-        """Return how the nodes end, and for how many ticks some node was confidently wrong."""
+    def run_watched(self) -> tuple[dict[str, Ending], float]:
+        """Return how the nodes end, and for how many seconds some node was confidently wrong."""
         ticks: list[bool] = []
 
         def watch(runner: FleetRunner) -> None:
             ticks.append(any(self.ending(runner, n).is_confidently_wrong for n in self.names))
 
-        return self.run(watch), sum(ticks)
+        return self.run(watch), PERIOD * sum(ticks)
 
     def ending(self, runner: FleetRunner, name: str) -> Ending:
         """Return how a node stands after the runner's last tick."""
@@ -165,11 +167,9 @@ class Wiring:
         if name in self._landmarks:
             return self._landmarks[name]
         east, north, phase, speed, turn = self._paths[name]
-        angle = math.tau * phase + (0.2 + 0.1 * speed) * time * bool(self.moving)
-        yaw = math.atan2(math.cos(2 * angle), math.cos(angle))
-        on_path = np.array([2 * math.sin(angle), math.sin(2 * angle), yaw])
-        centre = np.array([6 * east - 3, 6 * north - 3, math.tau * turn])
-        return PLANE.to_ros(PLANE.compose(centre, on_path))
+        centre = 6 * east - 3, 6 * north - 3, math.tau * turn
+        rate = (0.2 + 0.1 * speed) * bool(self.moving)
+        return PLANE.to_ros(figure_of_eight(centre, math.tau * phase, rate, time))
 
     def _fleet(self) -> Fleet:
         places = {n: SPACE.compose(self._shift, at) for n, at in self._landmarks.items()}
@@ -197,17 +197,15 @@ class Wiring:
     def _sensor(self, is_optical: bool) -> Array:
         return SPACE.compose(self._mount, OPTICAL) if is_optical else self._mount
 
-    def _drive(self, name: str, time: float) -> Transform:
+    def _new_wheels(self, name: str) -> Wheels:
         """Return odometry that drifts just as the parameters say."""
+        start, drift = self.space.from_ros(self._truth(name, -PERIOD)), Drift(*[self._drift] * 3)
+        scale = self._factor if self._has(name, "odometry scale") else 1.0
+        return Wheels(self.space, start, drift, self._rng, scale)
+
+    def _drive(self, name: str, time: float) -> Transform:
         space = self.space
-        before, now = (space.from_ros(self._truth(name, at)) for at in (time - PERIOD, time))
-        step = space.local(before, now)
-        distance, turn = math.hypot(*step[: space.axes]), abs(step[-1])
-        variances = [distance] * space.axes + [distance + turn] * (space.dim - space.axes)
-        step += self._drift * np.sqrt(variances) * self._rng.normal(size=space.dim)
-        if self._has(name, "odometry scale"):
-            step[: space.axes] *= self._factor
-        pose = self._odometry[name] = space.retract(self._odometry[name], step)
+        pose = self._wheels[name].roll(space.from_ros(self._truth(name, time)))
         return Transform("odom", "base", space.to_ros(pose).tolist(), START + time)
 
     def _detect(self, name: str, target: str, time: float) -> Detection:

@@ -10,7 +10,8 @@ from grds_ros.cli.table import table
 from grds_ros.config.fleet import Fleet
 from grds_ros.evaluation.radio_trials import RadioRun, run_radios
 from grds_ros.evaluation.score import overconfident
-from grds_ros.sim.radios import Radios, paths_of
+from grds_ros.sim.radios import Radios
+from grds_ros.sim.world import paths_of
 
 
 def play(fleet: Fleet, as_json: bool, plot: str | None, say: Callable[[str], None]) -> int:

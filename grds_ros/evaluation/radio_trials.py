@@ -11,8 +11,9 @@ from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Mask
 from grds_ros.io.bags import Recorded
 from grds_ros.sim.network import Faults
-from grds_ros.sim.radios import START, Exchange, Path, Radios, messages
+from grds_ros.sim.radios import Exchange, Radios
 from grds_ros.sim.replay import Replay
+from grds_ros.sim.world import START, Path, messages
 
 
 class RadioRun(NamedTuple):

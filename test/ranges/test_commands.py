@@ -14,7 +14,8 @@ from synthetic_bags import header, new, odometry, recorded, write_bag
 from grds_ros.cli.main import main
 from grds_ros.config.fleet import read_fleet
 from grds_ros.evaluation.radio_trials import rigid_fit_error
-from grds_ros.sim.radios import RANGE, Radios, messages
+from grds_ros.sim.radios import Radios
+from grds_ros.sim.world import RANGE, messages
 
 PAGE = (Path(__file__).parents[2] / "docs" / "uwb.md").read_text()
 

@@ -22,8 +22,9 @@ from synthetic_bags import header, new, pose_stamped, recorded
 
 from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.sim.network import Faults
-from grds_ros.sim.radios import START, Radios, messages
+from grds_ros.sim.radios import Radios
 from grds_ros.sim.replay import Replay
+from grds_ros.sim.world import START, messages
 
 UTM = np.array([448251.795, 5411932.678])
 NOT_MEASURED = 1e100

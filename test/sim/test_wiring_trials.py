@@ -24,8 +24,8 @@ def test_a_sound_fleet_ends_healthy_and_right(seed):
     ids=["from an outlier", "with an open heading", "a cluster from an outlier", "and its root"],
 )
 def test_a_fleet_that_starts_wrong_is_not_healthy_until_it_is_right(seed):
-    endings, wrong_ticks = Wiring(seed).run_watched()
-    assert wrong_ticks == 0
+    endings, wrong_seconds = Wiring(seed).run_watched()
+    assert wrong_seconds == 0
     assert all(each.verdict.healthy and each.error < 0.3 for each in endings.values())
 
 
