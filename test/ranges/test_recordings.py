@@ -1,29 +1,33 @@
-"""Stretches of real recordings. `python -m benchmarks ranges` plays them whole."""
+"""Stretches of real recordings. `python -m benchmarks recordings` plays them whole."""
 
 import json
 import math
-import runpy
 from pathlib import Path
 
 import pytest
 
 from grds_ros.cli.main import main
+from grds_ros.sim.replay import Replay
+from trials.recordings import load
+from trials.scoring import scored
 
-score = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "ranges.py"))["score"]
 TURTLEBOTS = Path(__file__).with_name("turtlebots.yaml")
 
 
 @pytest.mark.parametrize(
-    "name, options, most",
+    "name, options, scoring, most",
     [
-        ("plaza1", {"until": 400}, 0.72),
-        ("mrclam6_ranges", {"until": 100}, 0.42),
-        ("tiers", {"told": "C", "since": 40, "until": 60}, 0.35),
-        ("uwb_radios", {"bag": "ros1.bag", "until": 9}, 0.2),
+        ("plaza1", {"until": 400}, {}, 0.72),
+        ("mrclam6_ranges", {"until": 100}, {}, 0.42),
+        ("tiers", {"told": "C", "until": 60}, {"since": 40}, 0.35),
+        ("uwb_radios", {"bag": "ros1.bag", "until": 9}, {"since": 8.5, "aligned": True}, 0.2),
     ],
 )
-def test_the_error_is_small_and_as_stated(data, name, options, most):
-    error, sigma, outcome = score(data / "bags" / name, **options)
+def test_the_error_is_small_and_as_stated(data, name, options, scoring, most):
+    fleet, messages, truth = load(data / "bags" / name, **options)
+    player = Replay(fleet)
+    score = scored(player, messages, truth, **scoring).score
+    error, sigma, outcome = score.error, score.sigma, player.outcome()
     assert all(outcome.healthy.values()) and not any(outcome.warnings.values()), outcome.warnings
     assert error < most and 0.7 < sigma / error < 2, (error, sigma)
 
