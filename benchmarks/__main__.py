@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import inspect
 import os
 
 # Module in this folder: what it measures.
@@ -9,9 +10,11 @@ BENCHMARKS: dict[str, str] = {
     "rounds": "rounds of every scheme, and of the usual rivals",
     "optimal": "the exact best gains, against cvxpy",
     "poses": "simulated cameras and robots: outliers, and honest covariances",
-    "wiring": "how often the verdict is right, on 400 random fleets",
+    "wiring": "how often the verdict is right, on random fleets",
     "replay": "accuracy and CPU time on a real recording of five robots",
-    "ranges": "UWB recordings, and the cost of a node as the rate of its radio grows",
+    "recordings": "the reference bags, beside a central filter",
+    "fleets": "simulated fleets beside a central filter, and CPU time against another checkout",
+    "ranges": "the cost of a node as the rate of its radio grows",
     "scale": "time and memory up to 200,000 nodes, beside scipy",
     "faults": "ticks against loss, recovery after each fault, and memory over time",
     "radio": "bytes and packets a second, and the load on an access point",
@@ -22,6 +25,19 @@ BENCHMARKS: dict[str, str] = {
 }
 
 
+def seed_range(text: str) -> range:
+    first, last = map(int, text.split(":"))
+    if not 0 <= first < last:
+        raise ValueError(text)
+    return range(first, last)
+
+
+def checkout(text: str) -> str:
+    if not os.path.isfile(os.path.join(text, "grds_ros", "__init__.py")):
+        raise ValueError(text)
+    return os.path.abspath(text)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
@@ -29,14 +45,20 @@ def main() -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help="default: all of them")
-    names = parser.parse_args().names or list(BENCHMARKS)
+    add = parser.add_argument
+    add("--seeds", type=seed_range, metavar="FIRST:END", help="for recordings, fleets and wiring")
+    add("--cases", metavar="TEXT", help="of recordings and fleets, only those with it in the name")
+    add("--against", type=checkout, metavar="FOLDER", help="another checkout, for fleets' CPU time")
+    options = vars(parser.parse_args())
+    names = options.pop("names") or list(BENCHMARKS)
     for name in names:
         if name not in BENCHMARKS:
             parser.error(f"no benchmark {name!r}; there are {', '.join(BENCHMARKS)}")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Before any benchmark imports numpy.
     for name in names:
         print(f"\n== {name}: {BENCHMARKS[name]}", flush=True)
-        importlib.import_module(f"benchmarks.{name}").main()
+        run = importlib.import_module(f"benchmarks.{name}").main
+        run(**{key: options[key] for key in inspect.signature(run).parameters if options.get(key)})
 
 
 if __name__ == "__main__":
