@@ -77,7 +77,7 @@ def test_the_robust_loss_is_refused_for_vectors(command, tmp_path, capsys):
 
 
 def test_robust_agents_name_the_wrong_reading(capsys):
-    path = Path(__file__).parents[1] / "released/frozen/inputs/poses2_outlier.g2o"
+    path = Path(__file__).parents[1] / "released/frozen/1e8ebce/inputs/poses2_outlier.g2o"
     assert main(["simulate", str(path), "--robust", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["rejected"] == [{"from": "2", "to": "4", "line": 9}] and result["ticks"] > 0

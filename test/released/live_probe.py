@@ -5,6 +5,7 @@ a process of its own because Fast DDS keeps a process's first network settings f
 """
 
 import json
+import math
 import subprocess
 import sys
 import time
@@ -12,13 +13,18 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
+from nav_msgs.msg import Path as PathMessage
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 from rclpy.parameter import parameter_value_to_python
+from sensor_msgs.msg import Range
 
-from grds_ros.msg import Estimate, FleetStatus
+from grds_ros.msg import Estimate, FleetStatus, Reading, Trajectory
 
-DEADLINE = 120  # Seconds. Ten processes start at once, perhaps on a busy machine.
+DEADLINE = 120  # Seconds. A dozen processes start at once, perhaps on a busy machine.
+BEACONS = {"a1": (0, 0), "a2": (8, 0), "a3": (0, 6), "a4": (8, 6)}
+"""As in beacons.yaml, whose radio stands at (3, 2)."""
 NODES = {
     "/plain/estimator": [],
     "/plain/supervisor": [],
@@ -27,18 +33,26 @@ NODES = {
         *("state:=se2", "state_file:=saved_robot.json", "fleet:=robots"),
         "odometry_topic:=odom",
     ],
+    "/plain/trajectory": [],
+    "/mapper/trajectory": ["state:=se2", "state_file:=saved_trajectory.json", "fleet:=slam"],
     "/tools/sensors": ["fleet_file:=pair.yaml"],
     **{
         f"/tools/{name}": ["fleet_file:=rover.yaml"]
         for name in ("detector", "driver", "simulator", "visualizer")
     },
 }
+RADIO = "/radio/estimator"
+"""It starts by `grds node`, from a fleet file."""
 
 
 def start(stack, programs, name, parameters):
     namespace, program = name.rsplit("/", 1)
     command = [programs / program, "--ros-args", "-r", f"__ns:={namespace}"]
     command += [word for parameter in parameters for word in ("-p", parameter)]
+    launch(stack, command)
+
+
+def launch(stack, command):
     process = stack.enter_context(subprocess.Popen(command, stdout=sys.stderr))
     stack.callback(process.terminate)
 
@@ -99,6 +113,40 @@ def resumed_estimates(node):
     return estimates
 
 
+def resumed_trajectory(node):
+    heard, paths = [], []
+    node.create_subscription(Trajectory, "/mapper/trajectory", heard.append, 10)
+    node.create_subscription(PathMessage, "/mapper/path", paths.append, 10)
+    assert wait(node, lambda: heard and paths, 30)
+    return {
+        "indices": list(heard[-1].indices),
+        "poses": list(heard[-1].poses),
+        "origin": heard[-1].origin,
+        "stamps": [pose.header.stamp.sec for pose in paths[-1].poses],
+    }
+
+
+def listen_to_diagnostics(node):
+    """Return the keys by ROS name, as they come. The radio gets ranges, and one bad message."""
+    keys, outputs = {}, {}
+
+    def keep(message):
+        for each in message.status:
+            keys.setdefault(each.name, set()).update(pair.key for pair in each.values)
+
+    def publish():
+        for name, place in BEACONS.items():
+            outputs[name].publish(Range(range=math.dist(place, (3, 2))))
+        readings.publish(Reading(target="other", value=[math.nan, 0.0, 0.0]))
+
+    for name in BEACONS:
+        outputs[name] = node.create_publisher(Range, f"/radio/range/{name}", 10)
+    readings = node.create_publisher(Reading, "/radio/readings", 10)
+    node.create_subscription(DiagnosticArray, "/diagnostics", keep, 100)
+    node.create_timer(0.1, publish)
+    return keys
+
+
 def grds(programs, *arguments):
     done = subprocess.run([programs / "grds", *arguments, "--json"], stdout=subprocess.PIPE)
     return {"status": done.returncode, "output": json.loads(done.stdout)}
@@ -119,13 +167,18 @@ def main(programs):
     with ExitStack() as stack:
         for name, parameters in NODES.items():
             start(stack, programs, name, parameters)
-        found = {"parameters": {name: parameters_of(node, name) for name in NODES}}
+        launch(stack, [programs / "grds", "node", "beacons.yaml", "radio"])
+        keys, names = listen_to_diagnostics(node), [*NODES, RADIO]
+        found = {"parameters": {name: parameters_of(node, name) for name in names}}
+        found["trajectory"] = resumed_trajectory(node)
         found["resumed"] = resumed_estimates(node)
         reports = []
         node.create_subscription(FleetStatus, "/grds/status", reports.append, 10)
         wait(node, lambda: reports and reports[-1].nodes)
         found["status"] = status(programs)
-        found["interfaces"] = {name: interfaces_of(node, name) for name in NODES}
+        found["interfaces"] = {name: interfaces_of(node, name) for name in names}
+        wait(node, lambda: "range offset" in keys.get(f"grds: {RADIO}", ()), 30)
+        found["diagnostics"] = {name: sorted(own) for name, own in keys.items()}
     found["run"] = grds(programs, "run", "triangle.csv", "--fix", "a=0")
     print(json.dumps(found))
 

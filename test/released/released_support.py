@@ -1,16 +1,36 @@
 """What the tests of the released surface share."""
 
 import json
+import shutil
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
 FROZEN = Path(__file__).parent / "frozen"
+RELEASES = "1e8ebce", "f279951"
 
 
-def recorded(name):
-    return json.loads((FROZEN / f"{name}.json").read_text())
+def recorded(release, name):
+    return json.loads((FROZEN / release / f"{name}.json").read_text())
+
+
+def entries(name, *keys):
+    """Return pytest's parameters (key, value) for the entries of one mapping in all releases."""
+    return [
+        pytest.param(key, value, id=f"{release}-{key}")
+        for release in RELEASES
+        for key, value in reduce(getitem, keys, recorded(release, name)).items()
+    ]
+
+
+def copy_files(folder):
+    """Put all releases' inputs and fleet files side by side. No two may share a name."""
+    for file in [*FROZEN.glob("*/inputs/*"), *FROZEN.glob("*/config/*")]:
+        assert not (folder / file.name).exists(), file
+        (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / file.name)
 
 
 def assert_keeps(now, then, values=(), path="", tolerance=1e-5):

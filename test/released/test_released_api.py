@@ -1,4 +1,4 @@
-"""The Python API of the release: its examples, signatures and attributes."""
+"""The Python API of the releases: its examples, signatures and attributes."""
 
 import doctest
 import inspect
@@ -6,14 +6,16 @@ from operator import attrgetter
 
 import numpy as np
 import pytest
-from released_support import FROZEN, recorded
+from released_support import FROZEN, RELEASES, entries, recorded
 
 from grds_ros import api
 
-RELEASED = recorded("api")
+INPUTS = FROZEN / RELEASES[0] / "inputs"
 ATTRIBUTES = {
     "problem": "nodes readings anchors with_anchors network",
-    "solution": "estimates states converged reason distance errors rejected rounds rate scheme",
+    "solution": "estimates states converged reason distance errors rejected rounds rate scheme"
+    " trajectories",
+    "trajectories": "robots cost optimum costs bytes chosen",
     "quality": "sigmas blunders",
     "blunder": "source target residual line",
     "analysis": "network.nodes tunings skipped topology gains.rate gains.converges gains.unsafe",
@@ -23,21 +25,23 @@ ATTRIBUTES = {
 }
 
 
-def test_the_examples_of_the_released_page_hold():
-    result = doctest.testfile(str(FROZEN / "python-api.md"), False, encoding="utf-8")
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_examples_of_the_released_page_hold(release):
+    result = doctest.testfile(str(FROZEN / release / "python-api.md"), False, encoding="utf-8")
     assert result.attempted >= 14 and not result.failed
 
 
-def test_names_and_schemes_remain():
-    assert set(RELEASED["names"]) <= set(api.__all__) <= set(vars(api))
-    assert set(RELEASED["schemes"]) <= set(api.SCHEMES)
+@pytest.mark.parametrize("release", RELEASES)
+def test_names_and_schemes_remain(release):
+    then = recorded(release, "api")
+    assert set(then["names"]) <= set(api.__all__) <= set(vars(api))
+    assert set(then["schemes"]) <= set(api.SCHEMES)
     assert issubclass(api.InputError, ValueError)
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_every_released_call_still_binds(name):
+@pytest.mark.parametrize(("name", "then"), entries("api", "signatures"))
+def test_every_released_call_still_binds(name, then):
     now = inspect.signature(attrgetter(name)(api)).parameters
-    then = RELEASED["signatures"][name]
     for place, (argument, kind, default) in enumerate(then):
         assert now[argument].kind.name in (kind, "POSITIONAL_OR_KEYWORD")
         assert kind == "KEYWORD_ONLY" or list(now)[place] == argument
@@ -48,12 +52,13 @@ def test_every_released_call_still_binds(name):
 
 @pytest.mark.parametrize("kind", ATTRIBUTES)
 def test_results_keep_their_attributes(kind):
-    problem = api.read_problem(FROZEN / "inputs/blunder.csv", FROZEN / "inputs/anchors.csv")
+    problem = api.read_problem(INPUTS / "blunder.csv", INPUTS / "anchors.csv")
     quality = api.assess(problem)
     (analysis,) = api.analyze(problem.network(), ["eta"], gains=0.5)
     results = {
         "problem": problem,
         "solution": api.solve(problem),
+        "trajectories": api.solve(api.read_problem(INPUTS / "poses2.g2o"), robots=2).trajectories,
         "quality": quality,
         "blunder": quality.blunders[0],
         "analysis": analysis,
@@ -66,7 +71,7 @@ def test_results_keep_their_attributes(kind):
 @pytest.mark.parametrize("name", ["SE2", "SE3"])
 def test_pose_operations_give_the_released_answers(name):
     space = getattr(api, name)()
-    for operation, (arguments, answer) in RELEASED[name].items():
+    for operation, (arguments, answer) in recorded(RELEASES[0], "api")[name].items():
         found = getattr(space, operation)(*map(np.array, arguments))
         assert found.tolist() == pytest.approx(answer, abs=1e-8), operation
 
@@ -74,4 +79,4 @@ def test_pose_operations_give_the_released_answers(name):
 def test_networks_come_from_edges_and_from_files():
     ring = api.Network.from_edges([("a", "b", 1.0), ("b", "c", 1.0), ("c", "a", 1.0)])
     assert api.analyze(ring, ["plain"])[0].tunings["plain"].rate == pytest.approx(0.5)
-    assert list(api.read_network(FROZEN / "inputs/heights.csv").nodes) == list("ABCDEF")
+    assert list(api.read_network(INPUTS / "heights.csv").nodes) == list("ABCDEF")

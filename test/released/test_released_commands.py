@@ -1,21 +1,18 @@
-"""The commands of the release: options, exit statuses, JSON keys, answers and fleet files."""
+"""The commands of the releases: options, exit statuses, JSON keys, answers and fleet files."""
 
 import json
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from released_support import FROZEN, assert_keeps, recorded
+import yaml
+from released_support import FROZEN, ROOT, assert_keeps, copy_files, entries
 
 from grds_ros.cli.main import main
-
-OPTIONS = recorded("options")
-CASES = recorded("commands")
-"""By command line: the exit `status`, the JSON `output`, and the keys whose `values` must hold."""
 
 SIMULATION = {
     "sigma": [0.1],
@@ -35,27 +32,55 @@ SIMULATION = {
 @pytest.fixture
 def grds(tmp_path, monkeypatch, capsys):
     """Run a command line with no ROS, beside the frozen files. Return its status and output."""
-    for folder in ("inputs", "config"):
-        shutil.copytree(FROZEN / folder, tmp_path, dirs_exist_ok=True)
+    copy_files(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "rclpy", None)
     return lambda line: (main(shlex.split(line)), capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("command", OPTIONS)
-def test_options_remain(grds, command):
+@pytest.mark.parametrize(("command", "options"), entries("options"))
+def test_options_remain(grds, command, options):
     status, text = grds(f"{command} --help")
-    assert status == 0 and set(OPTIONS[command]) <= set(re.findall(r"--[\w-]+", text))
+    assert status == 0 and set(options) <= set(re.findall(r"--[\w-]+", text))
     assert grds(f"{command} --no-such-option")[0] == 2
 
 
-@pytest.mark.parametrize("line", CASES)
-def test_a_command_answers_as_it_did(grds, line):
-    case = CASES[line]
+@pytest.mark.parametrize(("line", "case"), entries("commands"))
+def test_a_command_answers_as_it_did(grds, line, case):
+    """A case has the exit `status`, the JSON `output`, the keys whose `values` must hold, and the
+    `headers` of the files that it writes. Two statuses mean that a pose estimator decides."""
     status, text = grds(line)
-    assert status == case["status"]
+    assert status in np.ravel(case["status"])
     if "output" in case:
         assert_keeps(json.loads(text), case["output"], case["values"])
+    for file, header in case.get("headers", {}).items():
+        assert Path(file).read_text().partition("\n")[0] == header
+
+
+def test_the_demos_examples_remain():
+    names = {file.name for file in FROZEN.glob("*/config/*")}
+    assert "uwb.yaml" in names and names <= {file.name for file in (ROOT / "config").iterdir()}
+
+
+def test_a_replay_writes_the_tum_format(grds):
+    assert grds("replay fix.db3 --fleet fix.yaml --tum tum")[0] == 0
+    time, *pose = np.loadtxt("tum/mast.tum")[-1]
+    assert 0 < time - 1.7e9 < 10 and pose == pytest.approx([1, 2, 0, 0, 0, 0.6, 0.8], abs=0.01)
+
+
+def test_saved_landmarks_keep_their_form_and_serve_a_fleet_file(grds):
+    assert grds("replay fix.db3 --fleet fix.yaml --save-landmarks now.yaml")[0] == 0
+    now, then = (Path(name).read_text() for name in ("now.yaml", "saved_landmarks.yaml"))
+    assert_keeps(yaml.safe_load(now), yaml.safe_load(then), ["landmarks"], tolerance=0.01)
+    nodes = "nodes: {r1: {range_topics: [mast=range]}}"
+    Path("user.yaml").write_text(f"version: 1\nstate: se2\n{nodes}\n{then}")
+    status, text = grds("check user.yaml --json")
+    assert status == 0 and json.loads(text)["warnings"] == []  # Without them, no anchor.
+
+
+def test_init_drafts_a_fleet_file_from_a_bag(grds):
+    assert grds("init draft.yaml --from robots_bag")[0] == 0
+    assert json.loads(grds("check draft.yaml --json")[1])["nodes"] == ["r1", "r2"]
 
 
 def test_the_package_runs_as_a_module():

@@ -1,4 +1,4 @@
-"""The launch files of the release keep their arguments and defaults."""
+"""The launch files of the releases keep their arguments and defaults."""
 
 import json
 import subprocess

@@ -1,4 +1,4 @@
-"""The ROS side of the release: programs, parameters, topics, saved state and messages."""
+"""The ROS side of the releases: programs, parameters, topics, diagnostics, state and messages."""
 
 import json
 import os
@@ -9,9 +9,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from released_support import FROZEN, ROOT, assert_keeps, recorded
+from released_support import FROZEN, RELEASES, ROOT, assert_keeps, copy_files, entries, recorded
 
-PROGRAMS = "detector driver estimator grds sensors simulator supervisor visualizer"
+PROGRAMS = "detector driver estimator grds sensors simulator supervisor trajectory visualizer"
 
 # Runs the package's own install rules. What would compile the messages does nothing here.
 WRAPPER = """\
@@ -42,7 +42,7 @@ def install(folder):
 
 def probe(programs, folder):
     """Return what live_probe.py finds. Its nodes publish /clock and /tf, so none may hear them."""
-    shutil.copytree(FROZEN / "inputs", folder, dirs_exist_ok=True)
+    copy_files(folder)
     private = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
     if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
         pytest.skip("cannot make a network namespace")
@@ -73,26 +73,37 @@ def test_cmake_installs_every_program(programs):
     assert (programs.parents[1] / "bin" / "grds").is_file()
 
 
-@pytest.mark.parametrize("node", recorded("nodes")["parameters"])
-def test_parameters_keep_their_names_and_defaults(live, node):
-    now, then = live["parameters"][node], recorded("nodes")["parameters"][node]
+@pytest.mark.parametrize(("node", "then"), entries("nodes", "parameters"))
+def test_parameters_keep_their_names_and_defaults(live, node, then):
+    now = live["parameters"][node]
     assert_keeps(now, then, ["value"], tolerance=0)
     assert [name for name in then if then[name]["live"] and not now[name]["live"]] == []
 
 
-def test_topics_and_services_keep_their_names_and_types(live):
-    then = recorded("nodes")["interfaces"]
-    assert_keeps(live["interfaces"], then, ["publishes", "subscribes", "serves"])
+@pytest.mark.parametrize(("node", "then"), entries("nodes", "interfaces"))
+def test_topics_and_services_keep_their_names_and_types(live, node, then):
+    assert_keeps(live["interfaces"][node], then, ["publishes", "subscribes", "serves"])
+
+
+@pytest.mark.parametrize(("node", "keys"), recorded("f279951", "nodes")["diagnostics"].items())
+def test_diagnostics_keep_their_keys(live, node, keys):
+    assert set(keys) <= set(live["diagnostics"][node])
 
 
 @pytest.mark.parametrize(("node", "file"), [("mast", "saved_vector"), ("rover", "saved_robot")])
 def test_a_node_resumes_from_a_state_that_the_release_saved(live, node, file):
-    assert live["resumed"][node] == pytest.approx(recorded(f"inputs/{file}")["estimate"])
+    assert live["resumed"][node] == pytest.approx(recorded("1e8ebce", f"inputs/{file}")["estimate"])
 
 
+def test_a_trajectory_resumes_from_a_state_that_the_release_saved(live):
+    then = recorded("f279951", "nodes")["trajectory"]
+    assert_keeps(live["trajectory"], then, list(then), tolerance=1e-3)
+
+
+@pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("command", ["status", "run"])
-def test_a_live_command_answers_as_it_did(live, command):
-    assert_keeps(live[command], recorded("nodes")[command], ["status", "estimates"])
+def test_a_live_command_answers_as_it_did(live, release, command):
+    assert_keeps(live[command], recorded(release, "nodes")[command], ["status", "estimates"])
 
 
 def fields(file):
@@ -100,6 +111,6 @@ def fields(file):
     return [line for line in lines if line]
 
 
-@pytest.mark.parametrize("file", sorted(FROZEN.glob("msg/*.msg")), ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", sorted(FROZEN.glob("*/msg/*.msg")), ids=lambda file: file.stem)
 def test_a_public_message_is_unchanged(file):
     assert fields(ROOT / "msg" / file.name) == fields(file)

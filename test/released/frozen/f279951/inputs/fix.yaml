@@ -1,0 +1,4 @@
+version: 1
+state: se2
+nodes:
+  mast: {absolute_topics: [fix]}

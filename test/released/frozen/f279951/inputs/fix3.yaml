@@ -1,0 +1,4 @@
+version: 1
+state: se3
+nodes:
+  mast: {absolute_topics: [fix]}
