@@ -21,7 +21,7 @@ from grds_ros.evaluation.score import total
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.io.atomic import replacing
 from grds_ros.io.bags import Bag
-from grds_ros.io.replay_log import CsvLog, TumLog
+from grds_ros.io.replay_log import CsvLog, TumLog, VerdictLog
 from grds_ros.sim.missing_topics import missing_topics
 from grds_ros.sim.replay import Held, Outcome, Replay, open_bag
 
@@ -38,8 +38,8 @@ def run(args: argparse.Namespace) -> int:
     with open_bag(args.folder) as bag:
         for output in args.output, args.plot, args.save_landmarks:
             check_output(output, *bag.files)
-        scores = Scores(fleet, args.truth, bag.topics)
-        outcome = _play(args, fleet, bag, scores)
+        scores, verdicts = Scores(fleet, args.truth, bag.topics), VerdictLog()
+        outcome = _play(args, fleet, bag, scores, verdicts)
     scored = scores.by_id()
     if args.truth and outcome.estimates and not total(scored.values()).scored:
         warn(f"the truth covers no estimate: it needs the bag's time, from {bag.start:.0f} s on")
@@ -48,9 +48,9 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         from grds_ros.viz.plots.bag import plot_bag
 
-        plot_bag(args.plot, fleet, scores.tracks, outcome.healthy)
+        plot_bag(args.plot, fleet, scores.tracks, outcome.healthy, verdicts)
     report = outcome, min(bag.end - bag.start, args.duration), scored if args.truth else None
-    print(as_json(*report) if args.json else as_table(fleet.space, *report))
+    print(as_json(*report, verdicts) if args.json else as_table(fleet.space, *report))
     return 0 if all(outcome.healthy.values()) else 1
 
 
@@ -68,7 +68,9 @@ def _check_options(args: argparse.Namespace) -> None:
         raise SetupError(f"{reason}. Without --ros, the same agents run in one process")
 
 
-def _play(args: argparse.Namespace, fleet: Fleet, bag: Bag, scores: Scores) -> Outcome:
+def _play(
+    args: argparse.Namespace, fleet: Fleet, bag: Bag, scores: Scores, verdicts: VerdictLog
+) -> Outcome:
     recorded = [topic.name for topic in bag.topics]
     replay = Replay(fleet, recorded=recorded)
     missing = missing_topics(fleet, replay.inputs, bag.topics)
@@ -88,6 +90,7 @@ def _play(args: argparse.Namespace, fleet: Fleet, bag: Bag, scores: Scores) -> O
             player = stack.enter_context(on_nodes(fleet, used, recorded))
         for now in player.play(each for each in messages if each[1:3] in keys):
             relabel(f"{now - bag.start:.0f} of {min(bag.end, end) - bag.start:.0f} s replayed")
+            verdicts.add(now, player.causes())
             estimates = player.estimates() if sinks else {}
             for name in replay.untried():  # One such row would swamp any mean of the sigmas.
                 estimates.pop(name, None)

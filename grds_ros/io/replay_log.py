@@ -1,6 +1,7 @@
-"""Write the estimates of a replay, tick by tick, as CSV or in the TUM format."""
+"""Write the estimates of a replay, tick by tick, as CSV or TUM files; and keep its verdicts."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Space
 from grds_ros.io.ids import guarded
 from grds_ros.io.tables.estimates import column_names
+
+Causes = Mapping[str, Sequence[str]]
+"""By id, why each node is unhealthy: nothing, if it is healthy."""
 
 
 def position_axes(space: Space) -> list[str]:
@@ -59,6 +63,48 @@ class TumLog:
         for name, (state, _) in estimates.items():
             numbers = " ".join(map(repr, self._space.to_ros(state).tolist()))
             self._writers[name](f"{now:.6f} {numbers}\n".encode())
+
+
+class Change(NamedTuple):
+    """A node's verdict from this time on."""
+
+    time: float
+    id: str
+    healthy: bool
+    causes: list[str]
+
+
+class VerdictLog:
+    """Each node's first verdict, and every change of it."""
+
+    def __init__(self, decimals: int = 6) -> None:
+        """Times are rounded to the `decimals` of the CSV, so that they match its rows."""
+        self.changes: list[Change] = []
+        self._decimals, self._now = decimals, 0.0
+        self._last: dict[str, list[str]] = {}
+
+    def add(self, now: float, causes: Causes) -> None:
+        """Take one tick."""
+        self._now = round(now, self._decimals)
+        for name, own in causes.items():
+            if list(own) != self._last.get(name):
+                self._last[name] = list(own)
+                self.changes.append(Change(self._now, name, not own, list(own)))
+
+    def as_json(self) -> list[dict[str, object]]:
+        """Return the changes, in order of time."""
+        return [change._asdict() for change in self.changes]
+
+    def unhealthy(self) -> dict[str, list[tuple[float, float]]]:
+        """Return by id when each unhealthy stretch began and ended, at the last tick at most."""
+        edges: dict[str, list[float]] = {name: [] for name in self._last}
+        for time, name, healthy, _ in self.changes:
+            if healthy == len(edges[name]) % 2:
+                edges[name].append(time)
+        return {
+            name: list(zip(own[::2], [*own[1::2], self._now], strict=False))
+            for name, own in edges.items()
+        }
 
 
 def _cell(name: str) -> str:

@@ -5,6 +5,7 @@ from grds_ros.config.names import resolve
 from grds_ros.estimator.estimator import Estimator
 from grds_ros.estimator.inputs import Input, Role
 from grds_ros.estimator.intake import Observation
+from grds_ros.io.replay_log import Causes
 from grds_ros.sim.network import Faults
 from grds_ros.sim.runner import Host, Runner
 from grds_ros.supervisor.supervisor import Policy
@@ -39,3 +40,7 @@ class FleetRunner(Runner):
         """Give an estimator what a simulated sensor observed, with no message in between."""
         source = Input(role, topic, topic or "a sensor", ())
         self.estimators[name].intake.take(source, observation)
+
+    def causes(self) -> Causes:
+        """Return why each node is unhealthy now."""
+        return {name: each.verdict.causes for name, each in self.estimators.items()}

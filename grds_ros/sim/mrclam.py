@@ -14,6 +14,7 @@ from grds_ros.geometry.elementwise import wrap
 from grds_ros.geometry.names import PLANE
 from grds_ros.geometry.spaces import Array
 from grds_ros.io.mrclam import Recording, RobotLog
+from grds_ros.io.replay_log import Causes
 from grds_ros.measurements.range_bearing import RangeAndBearing
 from grds_ros.sensors.base import Detection, Transform
 from grds_ros.sim.fleet_runner import FleetRunner
@@ -128,7 +129,7 @@ def recorded_fleet(recording: Recording, **parameters: Any) -> Fleet:
 def replay(
     recording: Recording,
     events: Iterable[Moved | Saw],
-    on_tick: Callable[[float], None] = lambda time: None,
+    on_tick: Callable[[float, Causes], None] = lambda time, causes: None,
     **parameters: Any,
 ) -> Paths:
     """Return the estimate that each robot held after each tick, from the events until then."""
@@ -148,5 +149,5 @@ def replay(
         for robot, path in rows.items():
             if now <= end and (held := runner.estimators[str(robot)].estimate()):
                 path.append([now, *held[0].tolist()])
-        on_tick(now)
+        on_tick(now, runner.causes())
     return {robot: np.array(path).reshape(-1, 4) for robot, path in rows.items()}

@@ -14,6 +14,7 @@ from grds_ros.estimator.frame_claims import Claim, claims_of, conflicts
 from grds_ros.estimator.inputs import Input
 from grds_ros.geometry.spaces import Array
 from grds_ros.io.bags import Bag, Recorded
+from grds_ros.io.replay_log import Causes
 from grds_ros.io.text import PathLike
 from grds_ros.sensors import definitions_of
 from grds_ros.sim.fleet_runner import FleetRunner
@@ -97,6 +98,10 @@ class Replay:
         """Return the estimates that are held now."""
         found = ((name, each.estimate()) for name, each in self.runner.estimators.items())
         return {name: Held(*held) for name, held in found if held}
+
+    def causes(self) -> Causes:
+        """Return why each node is unhealthy now."""
+        return self.runner.causes()
 
     def untried(self) -> set[str]:
         """Return the nodes whose poses are too new to have a meaningful covariance."""

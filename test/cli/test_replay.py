@@ -78,6 +78,10 @@ def test_robots_that_see_no_landmark_are_held_by_one_that_does(folder, tmp_path,
     ]
     assert len(rows) == 3 * 2 * DURATION
     assert math.sqrt(np.mean(squares)) == pytest.approx(result["rms_error"], abs=1e-3)
+    verdicts = result["verdicts"]
+    assert {each["id"] for each in verdicts if each["time"] == START} == {"1", "2", "3"}
+    assert {each["time"] for each in verdicts} <= {START, *(float(row["time"]) for row in rows)}
+    assert any(each["healthy"] and not each["causes"] for each in verdicts)
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 

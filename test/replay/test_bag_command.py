@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -26,6 +27,8 @@ from synthetic_bags import (
 
 from grds_ros.cli.main import main
 from grds_ros.config.fleet import read_fleet
+from grds_ros.estimator.verdict import NO_ESTIMATE
+from grds_ros.io.replay_log import VerdictLog
 from grds_ros.sim.replay import LONGEST_SILENCE, ticks_of
 
 TIMES = START + np.arange(0, 5.05, 0.1)
@@ -88,6 +91,40 @@ def test_a_sound_bag_gives_the_truth_in_every_format(tmp_path, bag, grds):
         assert tum[:, :3] == pytest.approx(own[:, :3], abs=1e-6)
         assert tum[:, 6] == pytest.approx(np.sin(own[:, 3] / 2))
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_verdicts_tell_each_change_and_the_plot_shades_them(tmp_path, bag, grds, monkeypatch):
+    figures, fleet = [], write_fleet(tmp_path, nodes={"r2": {"odometry_topic": "absent"}})
+    monkeypatch.setattr("grds_ros.viz.plots.bag.save", lambda figure, path: figures.append(figure))
+    files = "--output", tmp_path / "o", "--plot", tmp_path / "p.png"
+    report = grds("replay", bag, "--fleet", fleet, "--json", *files)[1]
+    verdicts, ticks = report["verdicts"], [float(row["time"]) for row in rows_of(tmp_path / "o")]
+    times = [each["time"] for each in verdicts]
+    assert times == sorted(times) and {time for time in times if time >= ticks[0]} <= set(ticks)
+    assert report["healthy"] == {"r1": True, "r2": False, "r3": True}
+    first, stretches = START + 0.005, []  # The first odometry arrives then.
+    for name in ROBOTS:
+        own = [each for each in verdicts if each["id"] == name]
+        assert own[0] == {"time": first, "id": name, "healthy": False, "causes": [NO_ESTIMATE]}
+        assert all(each["healthy"] != bool(each["causes"]) for each in own)
+        assert all(one["causes"] != other["causes"] for one, other in pairwise(own))
+        assert own[-1]["healthy"] == report["healthy"][name]
+        assert own[-1]["causes"] == report["warnings"][name][: len(own[-1]["causes"])]
+        stretches.append([first, next((e["time"] for e in own if e["healthy"]), ticks[-1])])
+    spans = [
+        each.get_patch_transform().transform(each.get_path().vertices)[:, 0]
+        for each in figures[0].axes[1].patches
+    ]
+    shaded = np.array([[span.min(), span.max()] for span in spans])
+    assert shaded == pytest.approx(np.array(stretches) - first, abs=1e-5)
+
+
+def test_an_unhealthy_stretch_outlasts_a_change_of_its_causes():
+    log = VerdictLog()
+    for now, causes in enumerate([["a"], ["a"], ["b"], [], (), ["b"], ["b", "c"], ("b", "c")]):
+        log.add(now, {"ill": causes, "well": []})
+    assert [each.time for each in log.changes if each.id == "ill"] == [0, 2, 3, 5, 6]
+    assert log.unhealthy() == {"ill": [(0, 3), (5, 7)], "well": []}
 
 
 def test_there_is_no_hindsight(tmp_path, bag, grds):

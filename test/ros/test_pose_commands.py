@@ -38,4 +38,6 @@ def test_a_stretch_through_real_nodes_agrees_with_the_replay(data, tmp_path):
     assert len(shared) > 0.9 * len(own) > 700
     squares = [np.sum(np.subtract(own[key], ros[key]) ** 2) for key in shared]
     assert np.sqrt(np.mean(squares)) < 0.05
+    last = [{each["id"]: each["healthy"] for each in run["verdicts"]} for run in scores]
+    assert last[0] == last[1] and len(last[0]) == 5
     assert scores[1]["rms_error"] == pytest.approx(scores[0]["rms_error"], abs=0.02)

@@ -141,6 +141,11 @@ def test_a_bag_with_faults_gives_the_same_on_real_nodes(tmp_path, capfd):
         reports.append(json.loads(capfd.readouterr().out))
     for name, estimate in reports[0]["estimates"].items():
         assert reports[1]["estimates"][name] == pytest.approx(estimate, abs=0.05)
+    for report in reports:
+        changes = report["verdicts"]
+        assert not any({each["id"]: each["healthy"] for each in reversed(changes)}.values())
+        assert {each["id"]: each["healthy"] for each in changes} == report["healthy"]
+        assert all(each["healthy"] != bool(each["causes"]) for each in changes)
     assert "its stamps are 40.0" in reports[1]["notes"]["r2"][0]
     assert not list(tmp_path.glob("*.json"))
 

@@ -17,6 +17,7 @@ from grds_ros.evaluation.score import Score, score_paths, total
 from grds_ros.io.atomic import write_atomically
 from grds_ros.io.bags import is_bag
 from grds_ros.io.mrclam import Recording, read_recording
+from grds_ros.io.replay_log import Causes, VerdictLog
 from grds_ros.sim.mrclam import Paths, events, replay
 
 
@@ -94,17 +95,21 @@ def _run_mrclam(args: argparse.Namespace) -> int:
     if recording.skipped:
         warn(f"skipped {recording.skipped} measurements of unknown barcodes or impossible targets")
     start, duration = recording.start, recording.end - recording.start
+    verdicts = VerdictLog(decimals=3)
     with progress() as relabel:
-        paths = play(
-            recording,
-            events(recording, seeing),
-            on_tick=lambda now: relabel(f"{now - start:.0f} of {duration:.0f} s replayed"),
-        )
+
+        def on_tick(now: float, causes: Causes) -> None:
+            relabel(f"{now - start:.0f} of {duration:.0f} s replayed")
+            if now <= recording.end:
+                verdicts.add(now, causes)
+
+        paths = play(recording, events(recording, seeing), on_tick)
     if args.output:
         write_atomically(args.output, _csv(paths))
     if args.plot:
-        replay_plot.plot_replay(args.plot, recording, paths)
-    print((_json if args.json else _table)(score_paths(paths, recording.truths), seeing, duration))
+        replay_plot.plot_replay(args.plot, recording, paths, verdicts)
+    report = score_paths(paths, recording.truths), seeing, duration
+    print(_json(*report, verdicts) if args.json else _table(*report))
     return 0
 
 
@@ -135,9 +140,9 @@ def _csv(paths: Paths) -> str:
     return "time,id,x,y,yaw\n" + "".join(lines)
 
 
-def _json(scores: Scores, seeing: list[int], duration: float) -> str:
+def _json(scores: Scores, seeing: list[int], duration: float, verdicts: VerdictLog) -> str:
     report = score_keys(scores) | {"landmarks_seen_by": seeing, "duration": round(duration, 3)}
-    return json.dumps(report, indent=2)
+    return json.dumps(report | {"verdicts": verdicts.as_json()}, indent=2)
 
 
 def _table(scores: Scores, seeing: list[int], duration: float) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from grds_ros.cli.table import table
 from grds_ros.evaluation.score import Score, total
 from grds_ros.geometry.spaces import Space
-from grds_ros.io.replay_log import position_covariance
+from grds_ros.io.replay_log import VerdictLog, position_covariance
 from grds_ros.io.tables.estimates import column_names
 from grds_ros.io.text import printable
 from grds_ros.sim.replay import Outcome
@@ -17,7 +17,7 @@ Scores = Mapping[Any, Score]
 """By node."""
 
 
-def as_json(outcome: Outcome, duration: float, scores: Scores | None) -> str:
+def as_json(outcome: Outcome, duration: float, scores: Scores | None, verdicts: VerdictLog) -> str:
     """A node with no estimate is left out of `estimates` alone."""
     report: dict[str, object] = {
         "estimates": {name: held.state.tolist() for name, held in outcome.estimates.items()},
@@ -31,7 +31,7 @@ def as_json(outcome: Outcome, duration: float, scores: Scores | None) -> str:
     if scores:
         report |= score_keys(scores)
         report["rms_sigma_by_robot"] = {n: s.sigma if s.scored else None for n, s in scores.items()}
-    return json.dumps(report, indent=2)
+    return json.dumps(report | {"verdicts": verdicts.as_json()}, indent=2)
 
 
 def score_keys(scores: Scores) -> dict[str, object]:

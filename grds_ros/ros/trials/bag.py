@@ -21,9 +21,11 @@ from grds_ros.config.node_spec import NodeSpec
 from grds_ros.config.nodes import fleet_nodes, on_simulated_time
 from grds_ros.errors import InputError
 from grds_ros.io.bags import Topic
+from grds_ros.io.replay_log import Causes
 from grds_ros.msg import Estimate, NodeStatus
 from grds_ros.ros.estimator.inputs import QUEUE, message_class
 from grds_ros.ros.process.session import Session, ros_session
+from grds_ros.ros.trials.watcher import causes_of
 from grds_ros.ros.wire import best_effort
 from grds_ros.sensors.base import seconds_of
 from grds_ros.sim.replay import Held, Message, Outcome, shares_tf, ticks_of
@@ -107,6 +109,10 @@ class NodeReplay:
         return {
             name: self._player.held[name][1] for name in self._periods if name in self._player.held
         }
+
+    def causes(self) -> Causes:
+        """Return why each node last called itself unhealthy."""
+        return causes_of({name: self._player.statuses[name] for name in self._periods})
 
     def outcome(self) -> Outcome:
         """Return what the nodes last said of themselves."""

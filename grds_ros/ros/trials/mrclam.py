@@ -19,8 +19,10 @@ from grds_ros.config.parameters import ESTIMATOR
 from grds_ros.errors import InputError
 from grds_ros.geometry.names import PLANE
 from grds_ros.io.mrclam import Recording
+from grds_ros.io.replay_log import Causes
 from grds_ros.msg import Packet, RangeBearing
 from grds_ros.ros.process.session import Session, ros_session
+from grds_ros.ros.trials.watcher import Watcher, causes_of
 from grds_ros.ros.wire import best_effort, fill
 from grds_ros.sensors.base import numbers_of, seconds_of
 from grds_ros.sim.mrclam import (
@@ -100,12 +102,13 @@ class Player(Node):
 def play_back(
     recording: Recording,
     events: Iterable[Moved | Saw],
-    on_tick: Callable[[float], None] = lambda time: None,
+    on_tick: Callable[[float, Causes], None] = lambda time, causes: None,
 ) -> Paths:
     """Return the poses that the nodes published. The clock runs as fast as they can follow."""
     specs = on_simulated_time(fleet_nodes(recorded_fleet(recording)))
     with run_nodes(specs, log_level="error") as processes, ros_session() as session:
         player = session.add(Player, recording.robots)
+        watcher = session.add(Watcher, str(ESTIMATOR["fleet"].default))
         _wait(session, processes, player.is_heard, lambda: None)
         for now, due in by_tick(events, recording.start, REPLAY_TICK):
             for event in due:
@@ -113,7 +116,7 @@ def play_back(
             player.late = set(player.rows)
             send = partial(player.clock.publish, Clock(clock=_stamp(now)))
             _wait(session, processes, lambda: not player.late, send)
-            on_tick(now)
+            on_tick(now, causes_of(watcher.statuses))
         session.spin(RESEND)  # A node's pose follows its broadcast.
     paths = {robot: np.array(rows).reshape(-1, 4) for robot, rows in player.rows.items()}
     for path in paths.values():  # A pose has its odometry's stamp, but is known only at a tick.

@@ -1,5 +1,6 @@
 """A node that listens to a fleet's statuses, for the `grds` command."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from rclpy.node import Node
@@ -7,6 +8,7 @@ from rclpy.node import Node
 from grds_ros import msg
 from grds_ros.agent.messages import FleetStatus, Status
 from grds_ros.config.names import fleet_status_topic, node_status_topic
+from grds_ros.io.replay_log import Causes
 from grds_ros.ros.wire import best_effort, from_ros
 
 
@@ -41,3 +43,8 @@ class Watcher(Node):
     def _hear_supervisor(self, report: msg.FleetStatus) -> None:
         if report.active:
             self.report = from_ros(report)
+
+
+def causes_of(statuses: Mapping[str, Status]) -> Causes:
+    """A status does not say where its causes end, so an unhealthy node's warnings follow them."""
+    return {name: [] if each.healthy else each.warnings for name, each in sorted(statuses.items())}

@@ -5,12 +5,14 @@ from matplotlib.figure import Figure
 
 from grds_ros.evaluation.score import associate, distances
 from grds_ros.io.mrclam import Recording
+from grds_ros.io.replay_log import VerdictLog
 from grds_ros.io.text import PathLike
 from grds_ros.sim.mrclam import Paths
+from grds_ros.viz.plots.bag import shade_unhealthy
 from grds_ros.viz.plots.graph import save
 
 
-def plot_replay(path: PathLike, recording: Recording, paths: Paths) -> None:
+def plot_replay(path: PathLike, recording: Recording, paths: Paths, verdicts: VerdictLog) -> None:
     """Save each robot's estimated path over its true one, and below them the errors in time."""
     figure = Figure(figsize=(max(2.6 * len(paths), 8), 8), layout="constrained")
     grid = figure.add_gridspec(2, len(paths), height_ratios=(2, 1))
@@ -31,4 +33,6 @@ def plot_replay(path: PathLike, recording: Recording, paths: Paths) -> None:
         curves.plot(rows[:, 0] - recording.start, errors, color=colour, linewidth=0.8)
     curves.set(xlabel="time (s)", ylabel="position error (m)", ylim=(0, None))
     curves.grid(alpha=0.3)
+    colours = {str(robot): f"C{column}" for column, robot in enumerate(paths)}
+    shade_unhealthy(curves, verdicts, colours, recording.start)
     save(figure, path)
