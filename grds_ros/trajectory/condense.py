@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Indices, Mask
-from grds_ros.trajectory.least_squares import adjacency, components, sum_by, transposed
+from grds_ros.solver.block_laplacian import sum_by, transposed
+from grds_ros.trajectory.least_squares import adjacency, components
 
 OVERLAP = 32
 """The most poses kept beside the separators. With none, kitti_00 in 20 blocks takes five times

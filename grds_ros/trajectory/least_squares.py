@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Indices, Mask
 from grds_ros.measurements.difference import Difference
 from grds_ros.measurements.loss import cauchy_weight
+from grds_ros.solver.block_laplacian import chordal_rotations, solve_laplacian, sum_by, transposed
 from grds_ros.trajectory.edges import Edges, Loss
 
 _LEAST_WEIGHT = 1e-5
@@ -82,19 +82,6 @@ class Linearized:
         return self.forces + (self.stiffness @ (targets - self.transfer @ sources))[..., 0]
 
 
-def transposed(matrices: Array) -> Array:
-    """Return each matrix of a stack, transposed."""
-    return matrices.swapaxes(-1, -2)
-
-
-def sum_by(groups: Indices, rows: Array, count: int) -> Array:
-    """Return the sum of the rows in each of `count` groups."""
-    size = len(groups)
-    adder = sparse.csc_matrix((np.ones(size), groups, np.arange(size + 1)), shape=(count, size))
-    shape = rows.shape[1:]
-    return (adder @ rows.reshape(size, int(np.prod(shape)))).reshape(count, *shape)
-
-
 def adjacency(count: int, pairs: Indices, lengths: Array) -> sparse.csr_matrix:
     """Return the graph in the form that scipy's searches take."""
     return sparse.csr_matrix((lengths, (pairs[:, 0], pairs[:, 1])), shape=(count, count))
@@ -111,44 +98,6 @@ def first_of_each(labels: Indices, rank: Indices) -> Mask:
     marked = np.zeros(len(labels), dtype=bool)
     marked[order[np.unique(labels[order], return_index=True)[1]]] = True
     return marked
-
-
-def solve_laplacian(
-    pairs: Indices, stiffness: Array, transfer: Array, forces: Array, held: Mask
-) -> Array:
-    """Minimise the sum of forceᵀ·u + uᵀ·stiffness·u/2 over the δ that are not held at zero.
-
-    u = δ_target − transfer·δ_source. `forces` is (m, dim, columns), and δ is (n, dim, columns).
-    Raise LinAlgError if the edges leave a pose undetermined.
-    """
-    free, dim = np.flatnonzero(~held), stiffness.shape[-1]
-    steps, count = np.zeros((len(held), *forces.shape[1:])), len(free)
-    if not count:
-        return steps
-    places = np.full(len(held), -1)
-    places[free] = np.arange(count)
-    sources, targets = places[pairs.T]
-    rows = np.concatenate([sources, sources, targets, targets])
-    columns = np.concatenate([sources, targets, sources, targets])
-    inside = (rows >= 0) & (columns >= 0)
-    mixed = transposed(transfer) @ stiffness
-    blocks = np.concatenate([mixed @ transfer, -mixed, -transposed(mixed), stiffness])
-    cells, groups = np.unique((rows * count + columns)[inside], return_inverse=True)
-    starts = np.searchsorted(cells // count, np.arange(count + 1))
-    hessian = sparse.bsr_matrix(
-        (sum_by(groups, blocks[inside], len(cells)), cells % count, starts), (count * dim,) * 2
-    )
-    pulls = np.concatenate([transposed(transfer) @ forces, -forces])
-    descent = sum_by(pairs.T.ravel(), pulls, len(held))[free].reshape(count * dim, -1)
-    try:
-        # The matrix is positive definite, so it needs no pivoting, which would fill it in.
-        factors = splu(hessian.tocsr().T, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from None
-    steps[free] = factors.solve(descent).reshape(count, dim, -1)
-    if not np.isfinite(steps).all():
-        raise np.linalg.LinAlgError("the step is not finite")
-    return steps
 
 
 def residuals(
@@ -223,23 +172,14 @@ def chordal_start(
 ) -> Array:
     """Return poses that owe nothing to `poses`, but for the `held` ones.
 
-    Rotations minimise Σ w‖R_target − R_source·R_edge‖², which is linear, and are then rounded to
-    true rotations. Given those, positions are linear too. See Carlone, Tron, Daniilidis and
-    Dellaert, "Initialization Techniques for 3D SLAM", ICRA 2015.
+    Given the `chordal_rotations`, positions are linear too.
     """
     axes, (sources, targets) = space.axes, pairs.T
     variances = np.einsum("kii->ki", np.linalg.inv(floored(edges.information)))
-    unit = weights[:, None, None] * np.eye(axes)
-    # The unknowns are the Rᵀ, in which an edge says that Rᵀ_target = Rᵀ_edge·Rᵀ_source.
-    stiffness = unit / variances[:, axes:].sum(axis=1)[:, None, None]
-    turns, rows = transposed(space.rotation(edges.values)), transposed(space.rotation(poses))
-    forces = stiffness @ (rows[targets] - turns @ rows[sources])
-    rows = rows + solve_laplacian(pairs, stiffness, turns, forces, held)
-    left, _, right = np.linalg.svd(transposed(rows))
-    left[:, :, -1] *= np.linalg.det(left @ right)[:, None]  # A rotation, and not a reflection.
-    rotations, positions = left @ right, poses[:, :axes, None]
-
-    stiffness = unit / variances[:, :axes].sum(axis=1)[:, None, None]
+    moving, turning = (weights / each.sum(axis=1) for each in np.hsplit(variances, [axes]))
+    measured, positions = space.rotation(edges.values), poses[:, :axes, None]
+    rotations = chordal_rotations(space.rotation(poses), pairs, measured, turning, held)
+    stiffness = moving[:, None, None] * np.eye(axes)
     offsets = rotations[sources] @ edges.values[:, :axes, None]
     forces = stiffness @ (positions[targets] - positions[sources] - offsets)
     same_axes = np.broadcast_to(np.eye(axes), stiffness.shape)

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Mask
+from grds_ros.solver.block_laplacian import chordal_rotations
 from grds_ros.solver.central.linear import LinearSolver, Unsolvable
-from grds_ros.solver.linearization import Linearization, block_matrix, roots_of
+from grds_ros.solver.linearization import Linearization, roots_of
 
 MAX_STEPS = 400
 """A descent that has not settled by then is reported as such, with an infinite error bound."""
@@ -25,6 +26,8 @@ _MAX_HALVINGS = 30
 """They leave a billionth of the step. If the cost still rises, the direction is no descent."""
 _SHIFT = 1e-13
 """The share that is added to the diagonal: ten times the least pivot that LinearSolver takes."""
+_NO_TURN = 1e-8
+"""In the chordal start, a reading with no rotation gets this share of the least weight."""
 
 Solve = Callable[[Array], Array]
 
@@ -44,7 +47,7 @@ def lowest_minimum(start: Linearization) -> Minimum:
         return found
     try:
         other = descend(chordal_start(space, found.fit))
-    except Unsolvable:
+    except (Unsolvable, np.linalg.LinAlgError):
         return Minimum(found.fit, np.inf)
     return other if other.fit.beats(found.fit) else found
 
@@ -101,21 +104,15 @@ def _step(solve: Solve, descent: Array, history: Sequence[tuple[Array, Array]]) 
 def chordal_start(space: PoseSpace, fit: Linearization) -> Linearization:
     """Return poses that owe nothing to a tree. Of `fit` they keep the weights and the roots.
 
-    Rotations minimise Σ w ‖R_target − R_source·R_reading‖² over all matrices, which is linear, and
-    are then rounded to the nearest true rotations by SVD. Given those, positions are linear too.
-    This is Martinec and Pajdla's chordal relaxation.
+    Given the `chordal_rotations`, positions are linear too. They take every reading's and soft
+    anchor's full information.
     """
     problem, axes, count = fit.weighted, space.axes, len(fit.states)
-    (sources, targets), roots = problem.edges.T, roots_of(problem)
-    weights = np.einsum("kii->k", problem.information[:, axes:, axes:])[:, None, None]
-    half = block_matrix(-weights * space.rotation(problem.values), sources, targets, count)
-    degrees = np.bincount(problem.edges.ravel(), np.repeat(weights, 2), count)
-    laplacian = half + half.T + sparse.diags(np.repeat(degrees, axes))
-    held = (space.rotation(fit.states).swapaxes(1, 2) * roots[:, None, None]).reshape(-1, axes)
-    transposed = held + _solver(laplacian, np.repeat(~roots, axes))(-laplacian @ held)
-    u, _, vt = np.linalg.svd(transposed.reshape(count, axes, axes).swapaxes(1, 2))
-    u[:, :, -1] *= np.linalg.det(u @ vt)[:, None]
-    states = space.from_rotation(fit.states[:, :axes], u @ vt)
+    roots, weights = roots_of(problem), np.einsum("kii->k", problem.information[:, axes:, axes:])
+    weights = np.where(weights > 0, weights, _NO_TURN * weights[weights > 0].min(initial=1.0))
+    rotations, measured = space.rotation(fit.states), space.rotation(problem.values)
+    rotations = chordal_rotations(rotations, problem.edges, measured, weights, roots)
+    states = space.from_rotation(fit.states[:, :axes], rotations)
     turned = Linearization(problem, np.where(roots[:, None], fit.states, states))
     positions = np.outer(~roots, np.arange(space.dim) < axes).ravel()
     steps = _solver(turned.hessian(), positions)(turned.descent.ravel()).reshape(count, -1)
