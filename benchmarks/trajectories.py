@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from grds_ros.api import Problem, read_problem, solve
+from grds_ros.evaluation.score import align, score
 from grds_ros.evaluation.trajectory_monitor import TrajectoryMonitor
 from grds_ros.evaluation.trajectory_trials import run_trajectories
-from grds_ros.measurements.point import align
 from grds_ros.sim.network import Faults
 from grds_ros.sim.pose_graphs import city, drive, torus, with_false_closures
 from grds_ros.sim.trajectory_runner import TrajectoryRunner
@@ -150,7 +150,7 @@ def false_closures() -> None:
 def _error(states: np.ndarray, truth: np.ndarray, problem: Problem) -> float:
     space = problem.space
     found, true = states[:, : space.axes], truth[:, : space.axes]
-    return float(np.linalg.norm(space.transform(align(space, true, found), found) - true))
+    return score(align(found, true), true).error
 
 
 def main() -> None:

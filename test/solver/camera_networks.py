@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from grds_ros.evaluation.score import align, score
 from grds_ros.graph.problem import Problem
 from grds_ros.graph.readings import Reading
 
@@ -49,8 +50,4 @@ def position_error(space, states, truth):
     """The RMS distance between positions, after the rigid motion that makes it least."""
     axes = getattr(space, "axes", space.size)
     ours, theirs = (x[:, :axes] - x[:, :axes].mean(axis=0) for x in (states, truth))
-    if not space.linear:
-        u, _, vt = np.linalg.svd(ours.T @ theirs)
-        u[:, -1] *= np.linalg.det(u @ vt)
-        ours = ours @ u @ vt
-    return np.sqrt(((ours - theirs) ** 2).sum(axis=1).mean())
+    return score(ours if space.linear else align(ours, theirs), theirs).error

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from grds_ros.measurements.point import align
+from grds_ros.evaluation.score import align, score
 
 
 def cost_of(problem, states):
@@ -32,5 +32,4 @@ def scipy_answer(problem, truth):
 def position_error(space, states, truth):
     """The RMS distance from the truth, after the best rigid alignment."""
     found, true = states[:, : space.axes], truth[:, : space.axes]
-    moved = space.transform(align(space, true, found), found)
-    return float(np.sqrt(((moved - true) ** 2).sum(axis=1).mean()))
+    return score(align(found, true), true).error
