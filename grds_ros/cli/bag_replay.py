@@ -92,8 +92,6 @@ def _play(
             relabel(f"{now - bag.start:.0f} of {min(bag.end, end) - bag.start:.0f} s replayed")
             verdicts.add(now, player.causes())
             estimates = player.estimates() if sinks else {}
-            for name in replay.untried():  # One such row would swamp any mean of the sigmas.
-                estimates.pop(name, None)
             for sink in sinks:
                 sink(now, estimates)
         outcome: Outcome = player.outcome()

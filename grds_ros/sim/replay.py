@@ -103,10 +103,6 @@ class Replay:
         """Return why each node is unhealthy now."""
         return self.runner.causes()
 
-    def untried(self) -> set[str]:
-        """Return the nodes whose poses are too new to have a meaningful covariance."""
-        return {name for name, each in self.runner.estimators.items() if each.is_untried}
-
     def outcome(self) -> Outcome:
         """Return how the nodes stand now."""
         verdicts = {name: each.verdict for name, each in self.runner.estimators.items()}
