@@ -17,10 +17,11 @@ from grds_ros.cli.reports.replay import as_json, as_table
 from grds_ros.config.fleet import Fleet, read_fleet
 from grds_ros.config.names import token
 from grds_ros.errors import InputError
+from grds_ros.evaluation.score import total
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.io.atomic import replacing
 from grds_ros.io.bags import Bag
-from grds_ros.io.replay_log import CsvLog, TumLog
+from grds_ros.io.replay_log import CsvLog, TumLog, VerdictLog
 from grds_ros.sim.missing_topics import missing_topics
 from grds_ros.sim.replay import Held, Outcome, Replay, open_bag
 
@@ -37,18 +38,19 @@ def run(args: argparse.Namespace) -> int:
     with open_bag(args.folder) as bag:
         for output in args.output, args.plot, args.save_landmarks:
             check_output(output, *bag.files)
-        scores = Scores(fleet, args.truth, bag.topics)
-        outcome = _play(args, fleet, bag, scores)
-    if args.truth and outcome.estimates and scores.rms_error() is None:
+        scores, verdicts = Scores(fleet, args.truth, bag.topics), VerdictLog()
+        outcome = _play(args, fleet, bag, scores, verdicts)
+    scored = scores.by_id()
+    if args.truth and outcome.estimates and not total(scored.values()).scored:
         warn(f"the truth covers no estimate: it needs the bag's time, from {bag.start:.0f} s on")
     if args.save_landmarks:
         save_landmarks(args.save_landmarks, fleet, outcome)
     if args.plot:
         from grds_ros.viz.plots.bag import plot_bag
 
-        plot_bag(args.plot, fleet, scores.by_id, outcome.healthy)
-    report = outcome, min(bag.end - bag.start, args.duration), scores if args.truth else None
-    print(as_json(*report) if args.json else as_table(fleet.space, *report))
+        plot_bag(args.plot, fleet, scores.tracks, outcome.healthy, verdicts)
+    report = outcome, min(bag.end - bag.start, args.duration), scored if args.truth else None
+    print(as_json(*report, verdicts) if args.json else as_table(fleet.space, *report))
     return 0 if all(outcome.healthy.values()) else 1
 
 
@@ -66,7 +68,9 @@ def _check_options(args: argparse.Namespace) -> None:
         raise SetupError(f"{reason}. Without --ros, the same agents run in one process")
 
 
-def _play(args: argparse.Namespace, fleet: Fleet, bag: Bag, scores: Scores) -> Outcome:
+def _play(
+    args: argparse.Namespace, fleet: Fleet, bag: Bag, scores: Scores, verdicts: VerdictLog
+) -> Outcome:
     recorded = [topic.name for topic in bag.topics]
     replay = Replay(fleet, recorded=recorded)
     missing = missing_topics(fleet, replay.inputs, bag.topics)
@@ -86,9 +90,8 @@ def _play(args: argparse.Namespace, fleet: Fleet, bag: Bag, scores: Scores) -> O
             player = stack.enter_context(on_nodes(fleet, used, recorded))
         for now in player.play(each for each in messages if each[1:3] in keys):
             relabel(f"{now - bag.start:.0f} of {min(bag.end, end) - bag.start:.0f} s replayed")
+            verdicts.add(now, player.causes())
             estimates = player.estimates() if sinks else {}
-            for name in replay.untried():  # One such row would swamp any mean of the sigmas.
-                estimates.pop(name, None)
             for sink in sinks:
                 sink(now, estimates)
         outcome: Outcome = player.outcome()
