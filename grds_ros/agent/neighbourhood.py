@@ -1,12 +1,16 @@
 """What a node with a pose makes of its neighbours' broadcasts."""
 
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 
 from grds_ros.agent.guards import Heard
 from grds_ros.agent.messages import Broadcast
 from grds_ros.frontend.poses.front_end import PoseFrontEnd
 from grds_ros.smoother.readings import key_of
 from grds_ros.smoother.summary import Draws, Neighbour, Summary, Tag
+
+_summary, _draws = lru_cache(maxsize=64)(Summary), lru_cache(maxsize=64)(Draws)
+"""In a replay, or a process of many nodes, each has many readers."""
 
 
 class Neighbourhood:
@@ -27,12 +31,12 @@ class Neighbourhood:
         if self._boots.get(peer) != message.boot:
             self._forget(peer)
             self._boots[peer], last = message.boot, None
-        if last is None or last.motion != message.motion:
+        if last is None or last.motion is not message.motion:
             self._front_end.matcher.hear(peer, message.motion)
-        if message.window and (last is None or last.window != message.window):
-            self._summaries[peer] = Summary(space, message.window)
-        if message.draws and (last is None or last.draws != message.draws):
-            self._draws[peer] = Draws(space, message.draws)
+        if message.window and (last is None or last.window is not message.window):
+            self._summaries[peer] = _summary(space, tuple(message.window))
+        if message.draws and (last is None or last.draws is not message.draws):
+            self._draws[peer] = _draws(space, tuple(message.draws))
         if last is None or last.readings is not message.readings:
             self._readings.hear(peer, message.readings, seconds)
         summary, draws, round_ = (

@@ -190,8 +190,8 @@ def _read_numbers(data: bytes, at: int) -> tuple[list[float], int]:
 
 
 def _pack_compact(numbers: Floats, _dim: int) -> bytes:
-    """Two bits a number tell its width: none for a zero, or 2, 4 or 8 bytes. Then come the numbers
-    of each width in turn.
+    """After the length in bytes and the count, two bits a number tell its width: none for a zero,
+    or 2, 4 or 8 bytes. Then come the numbers of each width in turn.
     """
     if not numbers:
         return b"\0"
@@ -201,13 +201,18 @@ def _pack_compact(numbers: Floats, _dim: int) -> bytes:
     widths = (exact != 0).astype(np.uint8) + (forms[0] != exact) + (forms[1] != exact)
     bits = np.packbits(np.concatenate([widths >> 1, widths & 1]))
     parts = (form[widths == k + 1].tobytes() for k, form in enumerate(forms))
-    return b"".join([_pack_count(len(exact)), bits.tobytes(), *parts])
+    data = b"".join([_pack_count(len(exact)), bits.tobytes(), *parts])
+    return _pack_count(len(data)) + data
 
 
-def _read_compact(data: bytes, at: int) -> tuple[list[float], int]:
-    count, at = _read_count(data, at, 21)
-    if not count:
-        return [], at
+def _read_compact(data: bytes, at: int) -> tuple[Floats, int]:
+    length, at = _read_count(data, at)
+    return _expanded(data[at : at + length]) if length else (), at + length
+
+
+@lru_cache(maxsize=256)  # In a replay, or a process of many nodes, each packet has many readers.
+def _expanded(data: bytes) -> Floats:
+    count, at = _read_count(data, 0)
     bits = np.unpackbits(np.frombuffer(data, np.uint8, -(-count // 4), at))
     widths, numbers = 2 * bits[:count] + bits[count : 2 * count], np.zeros(count)
     at += len(bits) // 8
@@ -216,7 +221,7 @@ def _read_compact(data: bytes, at: int) -> tuple[list[float], int]:
             (places,) = (widths == k + 1).nonzero()
             numbers[places] = np.frombuffer(data, kind, len(places), at)
             at += len(places) * kind.itemsize
-    return numbers.tolist(), at
+    return tuple(numbers.tolist())
 
 
 def _pack_matrices(numbers: Floats, dim: int) -> bytes:

@@ -28,9 +28,8 @@ from grds_ros.graph.frames import ANCHORS_FRAME, NO_FRAME, Frame
 from grds_ros.smoother.summary import Tag, summarise, summarise_draws
 
 CYCLE = 0.2
-"""Seconds between two linearisations. Ticks in between use the last."""
-EXCHANGE = 0.1
-"""Seconds between two broadcasts of a window, of odometry and of readings, at any higher rate."""
+"""Seconds between two linearisations, at any higher rate. Ticks in between use the last. The
+window, odometry and readings are broadcast after each."""
 DRAWS_PERIOD = 0.4
 """The same for the draws of a moving fleet, which are larger and less urgent."""
 SHOWN_PERIOD = 1.0
@@ -53,12 +52,11 @@ class PoseAgent(Agent):
         self._neighbourhood = Neighbourhood(front_end, settings.id)
         self._corrector = Corrector(settings, self.regime, self._declaration, front_end.smoother)
         self._motion_hops = 0 if front_end.settings.moving else NO_MOTION
-        self._due = dict.fromkeys([CYCLE, EXCHANGE, DRAWS_PERIOD, SHOWN_PERIOD], 0.0)
+        self._due = dict.fromkeys([CYCLE, DRAWS_PERIOD, SHOWN_PERIOD], 0.0)
         self._fields: dict[str, Any] = {}
         self._linearised_at: Neighbours = {}
-        self._followed: Neighbours = {}
         self._tag: Tag | None = None
-        self._has_cycled = False
+        self._has_cycled = self._speaks = False
         self._jumped_at = -math.inf
         self._energy = math.inf
         self._shown: list[float] = []
@@ -92,7 +90,7 @@ class PoseAgent(Agent):
 
     def refresh_motion(self) -> None:
         """Read the front end's motion on the next tick, though it is not due."""
-        self._due[EXCHANGE] = 0.0
+        self._due[CYCLE] = 0.0
 
     def resume(self, estimate: Array, frame: Frame) -> None:
         self.tracker.start(estimate, is_root=frame.id == self.boot)
@@ -133,10 +131,7 @@ class PoseAgent(Agent):
             or self.tracker.is_outdated
             or front_end.smoother.is_corrected
         ):
-            neighbours = self._cycle(placed)
-        elif self.is_moving:
-            self.tracker.follow(neighbours, self._followed)
-        self._followed = neighbours
+            neighbours, self._speaks = self._cycle(placed), True
         is_anchor = self.settings.fixed is not None or self.tracker.is_anchor
         if not self.is_moving:
             self._held = seconds - self._jumped_at < HOLD
@@ -249,7 +244,7 @@ class PoseAgent(Agent):
         front_end, fields, window = self.front_end, self._fields, self.front_end.smoother.window
         tag = Tag.of(self.frame.id, front_end.localiser.jumps, self._corrector.applied)
         is_news, self._tag = tag != self._tag, tag
-        if self._is_due(EXCHANGE) or is_news:
+        if self._speaks or is_news:
             fields["motion"] = front_end.matcher.motion().encode()
             if (
                 self._has_cycled
@@ -270,7 +265,7 @@ class PoseAgent(Agent):
                 )
                 if is_news or (self._is_due(DRAWS_PERIOD) if self.is_moving else self._has_cycled):
                     fields["draws"] = summarise_draws(window, tag, self.tracker.has_ranges)
-            self._has_cycled = False
+            self._has_cycled = self._speaks = False
         paper = self._round_fields(view, sensed, None if self.is_moving else self.regime.lockstep)
         if self.is_moving:
             if self._is_due(SHOWN_PERIOD) or is_news or not self._shown:

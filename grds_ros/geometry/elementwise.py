@@ -62,7 +62,9 @@ def choose(condition: Entry, yes: Entry, no: Entry) -> Entry:
 
 def wrap(angle: Entry) -> Entry:
     """Return the same angle in [−π, π], unchanged if it lies there already."""
-    return choose(abs(angle) <= math.pi, angle, (angle + math.pi) % math.tau - math.pi)
+    if isinstance(angle, np.ndarray):
+        return angle - math.tau * np.rint(angle / math.tau)
+    return angle if abs(angle) <= math.pi else (angle + math.pi) % math.tau - math.pi
 
 
 def exp_coefficients(square: Entry) -> tuple[Entry, Entry, Entry]:

@@ -7,7 +7,6 @@ from grds_ros.geometry.elementwise import (
     Entries,
     atan2,
     cos_sin,
-    exp_coefficients,
     join,
     join_matrix,
     log_coefficients,
@@ -73,7 +72,9 @@ class SE2(PoseSpace):
     def _exp(self, step: Entries) -> Entries:
         """(Vρ, θ), with V = [[sin θ, cos θ − 1], [1 − cos θ, sin θ]]/θ: the end of an arc."""
         u, v, turn = step
-        cosine, ratio, _ = exp_coefficients(turn * turn)
+        nonzero = abs(turn) + 1e-100
+        cosine, sine = cos_sin(nonzero / 2)
+        ratio = sine / nonzero
         along, across = 2 * ratio * cosine, 2 * ratio * ratio * turn
         return along * u - across * v, across * u + along * v, turn
 

@@ -23,6 +23,8 @@ from grds_ros.sim.network import Faults
 LONGEST_SILENCE = 60.0
 """Seconds without any message that are ticked through. The rest of such a gap is skipped: a bag
 that was recorded on simulated time may hold one message at time 0, and the next 50 years later."""
+ROUNDING = 1e-6
+"""Seconds. A message so soon after a tick is on time: doubles hold a date no better."""
 
 Message = tuple[float, str, str, Any]
 """When it arrives, its topic's full name, its type's name, and the message: see `Recorded`."""
@@ -174,10 +176,10 @@ def ticks_of(messages: Iterable[Message], period: float) -> Iterator[tuple[float
     due: list[Recorded] = []
     for message in map(Recorded._make, messages):
         silent_until = start + ticks * period + LONGEST_SILENCE
-        while start + ticks * period < min(message.time, silent_until):
+        while start + ticks * period < min(message.time - ROUNDING, silent_until):
             yield start + ticks * period, due
             ticks, due = ticks + 1, []
-        if not -2 * period <= message.time - (start + ticks * period) <= 0:
+        if not -2 * period <= message.time - (start + ticks * period) <= ROUNDING:
             if due:
                 yield start + ticks * period, due
             start, ticks, due = message.time, 0, []

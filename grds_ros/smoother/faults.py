@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grds_ros.geometry.spaces import Array, Mask
-from grds_ros.measurements.kinds import POINT, POSE
+from grds_ros.geometry.spaces import Array
+from grds_ros.measurements.kinds import POINT
 from grds_ros.smoother.factors import Factors, Residuals
 from grds_ros.smoother.readings import Source
 from grds_ros.smoother.system import System
@@ -59,7 +59,7 @@ def columns(part: Part, rows: Factors, fit: Residuals) -> Array:
     one shares its noise with r, which would look like a scale.
     """
     if part is Part.SCALE:
-        axes, has_scale = rows.space.axes, np.isin(rows.kind, (POSE, POINT))[:, None, None]
+        axes, has_scale = rows.space.axes, (rows.kind <= POINT)[:, None, None]
         return np.asarray(has_scale * fit.by_source[..., :axes] @ fit.relative[:, :axes, None])
     return fit.by_source if part is Part.MOUNTING else fit.by_target
 
@@ -69,7 +69,7 @@ def likeliest_fault(system: System, sources: Sequence[Source]) -> Fault | None:
     rows, space, dim = system.rows, system.space, system.space.dim
     residuals = system.residuals + system.gather(system.target[:, None])
     ordinary = np.repeat([ORDINARY_OFFSET, ORDINARY_ANGLE], [space.axes, dim - space.axes])
-    used = {sources[number]: number for number in np.unique(rows.sources).tolist()}
+    used = [sources[number] for number in np.unique(rows.sources).tolist()]
     found = []
 
     def test(
@@ -82,8 +82,8 @@ def likeliest_fault(system: System, sources: Sequence[Source]) -> Fault | None:
         statistic = float(value @ np.linalg.solve(covariance + usual, value))
         found.append(Fault(part, spoilt, value, statistic / SIGNIFICANT[len(value)]))
 
-    for part, spoilt in _suspects(list(used)):
-        chosen: Mask = np.isin(rows.sources, [used[source] for source in spoilt])
+    for part, spoilt in _suspects(used):
+        chosen = np.array([source in spoilt for source in sources])[rows.sources]
         f = columns(part, rows, system.fit) * system.roots * chosen[:, None, None]
         flat = f.reshape(-1, f.shape[-1])
         test(part, spoilt, flat.T @ flat, system.scatter(f), flat.T @ residuals.ravel())

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grds_ros.geometry.spaces import Array, Indices
 from grds_ros.measurements.kinds import RANGE
 from grds_ros.measurements.loss import REJECTED_BELOW
 from grds_ros.smoother.readings import Source
@@ -76,7 +75,8 @@ class Tallies:
         ratios = np.where(inliers, _ratio(OUTLIERS, False), _ratio(OUTLIERS, True))
         self._ratios = np.where(is_long, _ratio(BLOCKED, True), ratios) * rows.share[places]
         self.by_source: dict[Source, Tally] = {}
-        self._of = dict(zip(sources, range(len(sources)), strict=True))
+        self._of: dict[Source, int] = {}
+        self._count = len(sources)
         depths = [0.0, *(each.state.depth for each in system.others.neighbours)]
         groups: dict[int, list[int]] = {}
         for k, number in enumerate(self._numbers.tolist()):
@@ -100,12 +100,11 @@ class Tallies:
     def evidence(self, sources: Iterable[Source]) -> float:
         """Return that against some sources as one: none of which is sound, or which move."""
         sources = list(sources)
-        numbers: Indices = np.array([self._of[source] for source in sources], dtype=np.intp)
-        chosen = np.isin(self._numbers, numbers)
         if len(sources) > 1 and all(self.by_source[each].contradicts for each in sources):
             return CONTRADICTS
-        ratios: Array = self._ratios[chosen & self._moves][: 2 * MEMORY]
-        return _cusum(ratios.tolist())
+        chosen = np.zeros(self._count, dtype=bool)
+        chosen[[self._of[source] for source in sources]] = True
+        return _cusum(self._ratios[chosen[self._numbers] & self._moves][: 2 * MEMORY].tolist())
 
 
 def _ratio(shares: tuple[float, float], is_outlier: bool) -> float:

@@ -26,7 +26,7 @@ from grds_ros.smoother.smoother import Smoother
 from grds_ros.smoother.summary import Neighbour, State
 from grds_ros.smoother.system import System
 
-SEARCH_PERIOD, FAULT_PERIOD = 0.39, 0.99
+SEARCH_PERIOD, FAULT_PERIOD = 0.39, 1.99
 """Seconds between two searches, and between two tests for faults."""
 LONGEST_SPAN = 30.0
 """Seconds of readings in a search. It begins with `lost_after`, and takes more while it is open."""
@@ -97,13 +97,11 @@ class Localiser:
 
     def ignored(self, neighbours: Neighbours, doubted: bool) -> set[str]:
         """Return the unhealthy neighbours that this node can do without."""
-        if doubted or self.is_new:
-            return {p for p, n in neighbours.items() if n.state.depth >= LOST > self.depth}
+        is_sound = not doubted and self._has_sound_source(neighbours)
         return {
             peer
             for peer, each in neighbours.items()
-            if (each.state.doubted or each.state.is_new)
-            and (each.state.depth >= self.depth or self._has_sound_source(neighbours))
+            if each.state.doubted and (is_sound or each.state.depth >= LOST > self.depth)
         }
 
     def start(self, pose: Array, seconds: float, is_root: bool = False) -> None:
@@ -159,14 +157,10 @@ class Localiser:
         return False
 
     def _has_sound_source(self, neighbours: Neighbours) -> bool:
+        doubted = {peer for peer, each in neighbours.items() if each.state.doubted}
         return any(
-            each.agrees
-            and each.depth < self.depth
-            and (
-                s.peer not in neighbours
-                or not (neighbours[s.peer].state.doubted or neighbours[s.peer].state.is_new)
-            )
-            for s, each in self.by_source.items()
+            each.agrees and each.depth < self.depth and source.peer not in doubted
+            for source, each in self.by_source.items()
         )
 
     def _find_depth(self, upstream: list[Source], against: float) -> None:
@@ -246,7 +240,10 @@ class Localiser:
         self.rival = Rival(found, sources, wins) if is_shown and (wins or sources > 1) else None
         self._lost_at = min(self._lost_at, seconds) if wins else math.inf
         wait = self._lost_after * (1 if sources > 1 else ONE_SOURCE)
+        # It follows at once where its own pose is a first guess, or where its sources have jumped.
+        leaders = {smoother.readings.sources[k].peer for k in rows.sources[gained & (votes == 1)]}
         is_start = self.is_new and not (self._is_told or self.has_jumped)
+        is_start |= all(peer in neighbours and neighbours[peer].state.is_new for peer in leaders)
         if not window.moves and not rows.moves.any():
             wait = SEARCH_PERIOD
         if not wins or (found.open and not is_start):

@@ -124,11 +124,11 @@ class System:
         self.head = slice(len(self.hessian) - 2 - self.space.dim, len(self.hessian) - 2)
         self.hessian[self.head, self.head] += self._damping
         self.solve = self._solver(self.hessian)
-        self._force = self._own_force[:, :1] - self.scatter(self.residuals)
-        self._force[-2:, 0] += (others.biases[self._ties] - self.bias).sum(
+        force = self._own_force[:, :1] - self.scatter(self.residuals)
+        force[-2:, 0] += (others.biases[self._ties] - self.bias).sum(
             axis=0
         ) / RADIOS_DIFFER**2
-        self.target = self.solve(self._force)[:, 0]
+        self.target = self.solve(force)[:, 0]
         """The step H⁻¹g from the linearisation to the best window."""
         self.moved = np.zeros(len(self.hessian))
         """How far the window has come since."""
@@ -153,21 +153,6 @@ class System:
         dim, count = self.space.dim, steps.shape[-1]
         change = self.jacobians[..., :dim] @ steps[:-2].reshape(-1, dim, count)[self.keys]
         return change + self.jacobians[..., dim:] @ steps[-2:] if self.has_ranges else change
-
-    def follow(self, neighbours: Sequence[Neighbour]) -> None:
-        """Aim at the best window for the neighbours' newer keyframes."""
-        others, pairs = (
-            self.others,
-            zip(tracks_of(self.space, list(neighbours)), self.others.tracks[1:], strict=True),
-        )
-        poses = [others.poses[:1], *(new.poses[new.nearest(old.drifts)] for new, old in pairs)]
-        steps = self.space.local_left(others.poses, np.concatenate(poses), self.origin)
-        biases = (
-            np.array([np.zeros(2), *(each.summary.bias for each in neighbours)]) - others.biases
-        )
-        self.target = self.solve(self._force + self._pull(steps[..., None], biases[..., None]))[
-            :, 0
-        ]
 
     def step(self, q: float) -> float:
         """Do one ΣQ update, x ← x ⊞ (1 − q)·H⁻¹g. Return the energy gᵀH⁻¹g that was left."""
@@ -365,18 +350,6 @@ class System:
     def _noise(self) -> Array:
         return noise(self.rows.seed, self.space.dim)
 
-    def _change(self, steps: Array, biases: Array) -> Array:
-        """Return what steps of the far keyframes, and of each slot's bias, add to the residuals."""
-        far = steps[self.others.keys]
-        if self.has_ranges:
-            far = np.concatenate([far, biases[self.others.slots]], axis=1)
-        return self._by_other @ far
-
-    def _pull(self, steps: Array, biases: Array, change: Array | None = None) -> Array:
-        force = -self.scatter(self._change(steps, biases) if change is None else change)
-        force[-2:] += biases[self._ties].sum(axis=0) / RADIOS_DIFFER[:, None] ** 2
-        return force
-
     @cached_property
     def _neighbours_draws(self) -> tuple[Array, Array]:
         space, steps = self.space, [np.zeros((1, self.space.dim, DRAWS))]
@@ -389,8 +362,15 @@ class System:
 
     @cached_property
     def _neighbours_errors(self) -> Array:
-        return self._change(*self._neighbours_draws)
+        """What the neighbours' draws add to the weighted residuals."""
+        steps, biases = self._neighbours_draws
+        far = steps[self.others.keys]
+        if self.has_ranges:
+            far = np.concatenate([far, biases[self.others.slots]], axis=1)
+        return np.asarray(self._by_other @ far)
 
     @cached_property
     def _neighbours_pull(self) -> Array:
-        return self._pull(*self._neighbours_draws, self._neighbours_errors)
+        force, biases = -self.scatter(self._neighbours_errors), self._neighbours_draws[1]
+        force[-2:] += biases[self._ties].sum(axis=0) / RADIOS_DIFFER[:, None] ** 2
+        return force

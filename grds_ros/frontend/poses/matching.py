@@ -130,7 +130,7 @@ class Matcher:
 
     def hear(self, peer: str, numbers: Sequence[float]) -> None:
         """Take a neighbour's motion."""
-        motion = Motion.decode(self._space, numbers)
+        motion = Motion.decode(self._space, tuple(numbers))
         known = self._peers.pop(peer, None)
         if known is None or not known.continues_with(motion):
             self._on_reset(peer)

@@ -7,6 +7,7 @@ sends none, unless it hears a robot.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -58,7 +59,8 @@ class Motion(NamedTuple):
         return [*head, *older.ravel().tolist(), *self.rows[-1]]
 
     @classmethod
-    def decode(cls, space: PoseSpace, numbers: Sequence[float]) -> "Motion":
+    @lru_cache(maxsize=64)  # In a replay each has many readers.
+    def decode(cls, space: PoseSpace, numbers: tuple[float, ...]) -> "Motion":
         """Undo `encode`, or raise InputError."""
         if not len(numbers):
             return cls()

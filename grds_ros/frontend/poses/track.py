@@ -47,7 +47,7 @@ class Track:
         """Add those of some rows, in order of time, that are not older than the newest."""
         if self._stamps and rows[-1][0] < self._stamps[-1] - REWIND:
             self._drop(len(self._stamps))
-        for row in rows:
+        for row in rows if not self._stamps else [r for r in rows if r[0] >= self._stamps[-1]]:
             if self._stamps and row[0] == self._stamps[-1]:
                 self.rows[-1] = row
             elif not self._stamps or row[0] > self._stamps[-1]:

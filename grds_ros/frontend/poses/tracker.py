@@ -184,12 +184,6 @@ class Tracker:
             self.findings.causes.append(Open.POSITION.value)
         return has_jumped
 
-    def follow(self, neighbours: Neighbours, before: Neighbours) -> None:
-        """Aim the next steps at the neighbours' newest keyframes."""
-        system, peers = self._smoother.system, self._smoother.peers
-        if system and any(neighbours[peer] is not before.get(peer) for peer in peers):
-            system.follow([neighbours[peer] for peer in peers])
-
     def base_pose(self, estimate: Array) -> tuple[Array, Array] | None:
         """Return map←base at the newest odometry, and its covariance on the base's own axes.
 
