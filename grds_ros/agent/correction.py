@@ -18,7 +18,6 @@ from grds_ros.agent.messages import Plan
 from grds_ros.agent.settings import Settings
 from grds_ros.errors import InputError
 from grds_ros.geometry.checks import MAX_STATE, Floats, check_numbers, rounded
-from grds_ros.geometry.linalg import pseudo_inverse
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Vector
 from grds_ros.measurements.difference import Difference
@@ -118,11 +117,16 @@ class Correction:
         reading, back = None, space.recentring(self.origin, origin)
         for row in rows[rows[:, 0] == key_of(self._name)]:
             weight = to_matrix(space, "its weight", row[1 : 1 + dim * dim].tolist())
-            value = pseudo_inverse(weight) @ -row[1 + dim * dim :].reshape(dim, -1)
+            value = _value(weight, -row[1 + dim * dim :].reshape(dim, -1))
             information = np.kron(back.T @ weight @ back, np.eye(COLUMNS))
             reading = Difference(np.linalg.solve(back, value).ravel(), information)
         return space.recentring(origin, self.origin), reading
 
 
 def _reading(weight: Array, force: Array) -> Difference:
-    return Difference((pseudo_inverse(weight) @ force).ravel(), np.kron(weight, np.eye(COLUMNS)))
+    return Difference(_value(weight, force).ravel(), np.kron(weight, np.eye(COLUMNS)))
+
+
+def _value(weight: Array, force: Array) -> Array:
+    """Return the shortest step that has a force. A longer would lose digits about other origins."""
+    return np.asarray(np.linalg.pinv(weight, 1e-12, hermitian=True) @ force)

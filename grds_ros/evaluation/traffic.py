@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from grds_ros.agent.agent import COVARIANCE_PERIOD, DRIFT_PERIOD, MOTION_PERIOD, Agent
-from grds_ros.agent.error_samples import DRAWS
+from grds_ros.agent.agent import Agent
 from grds_ros.agent.messages import STATUS_PERIOD, Broadcast
 from grds_ros.agent.packets import Packet, pack
 from grds_ros.agent.settings import Settings
@@ -17,8 +16,6 @@ from grds_ros.config.names import resolve
 from grds_ros.config.parameters import agent_settings
 from grds_ros.evaluation.links import Links
 from grds_ros.frontend.averaging import AveragingFrontEnd
-from grds_ros.frontend.poses.motion import Motion
-from grds_ros.frontend.poses.odometry import SPACING, STRETCH
 from grds_ros.sim.runner import Runner
 
 HEADERS = 20 + 8 + 20 + 12 + 24 + 60
@@ -72,16 +69,13 @@ def _packet_sizes(fleet: Fleet, member: Member, links: Links) -> tuple[float, in
     """Return the mean size of a node's messages while it works, and that of one at rest."""
     values, space, measured = member.parameters, fleet.space, len(links.measures[member.id])
     state, block = [0.0] * space.size, [0.0] * space.dim**2
-    rows = [[0.0, *state]] * round(STRETCH / SPACING)
     blank = Agent(Settings(member.id, space), AveragingFrontEnd(space)).tick(0.0).broadcast
     assert blank
     broadcast = blank._replace(
         previous_estimate=state,
         measured=measured,
-        samples=[0.0] * (space.dim * DRAWS),
         values=state * measured,
         information=block * measured,
-        motion=Motion(moving=True, rows=rows).encode(),
     )
     packet = Packet(broadcast, False, [0] * len(links.neighbours[member.id]))
 
@@ -91,21 +85,8 @@ def _packet_sizes(fleet: Fleet, member: Member, links: Links) -> tuple[float, in
         )
 
     bare = size()
-    if not values["odometry_topic"]:
-        is_fixed = agent_settings(values).fixed is not None
-        return size("round", *() if is_fixed else ("estimate", "previous_estimate")), bare
-
-    def share(period: float, times: int = 1) -> float:
-        return min(times / math.ceil(period * values["rate"] - 1e-6), 1.0)
-
-    refits = min(1 / fleet.simulation["rate"], DRIFT_PERIOD)  # Each detection changes a factor.
-    extras = (
-        (size("samples") - bare) * share(COVARIANCE_PERIOD),
-        (size("motion") - bare) * share(MOTION_PERIOD),
-        (size("values", "information") - bare) * share(refits, SENT_TWICE),
-        (size("covariance") - bare) * share(COVARIANCE_PERIOD, SENT_TWICE),
-    )
-    return size("estimate") + sum(extras), bare
+    is_fixed = agent_settings(values).fixed is not None
+    return size("round", *() if is_fixed else ("estimate", "previous_estimate")), bare
 
 
 def _status_size(fleet: Fleet, member: Member, peers: list[str]) -> int:

@@ -3,7 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from grds_ros.geometry.spaces import Array
 from grds_ros.smoother.factors import STILL
+from grds_ros.smoother.search import KNOWN_SIGMAS
 from grds_ros.smoother.summary import Neighbour
 
 CALM = 0.7
@@ -27,7 +31,7 @@ class Datum:
         """Name the next if it is due: of those that hear all before it, one with a long baseline."""
         self.names = [name for name in self.names if name in neighbours]
         scores = {
-            peer: each.state.spread * len(hears[peer]) ** 2
+            peer: min(each.state.spread, math.hypot(*each.head[: self._axes])) * len(hears[peer]) ** 2
             for peer, each in neighbours.items()
             if each.state.spread
             and each.summary.drifts[-1] == STILL
@@ -43,3 +47,9 @@ class Datum:
             self.names, self._calm_at = [*self.names, max(scores, key=scores.__getitem__)], math.inf
         else:
             self._calm_at = min(self._calm_at, seconds + CALM * bool(self.names))
+
+
+def free_axes(covariance: Array, axes: int) -> Array:
+    """Return, as columns, the directions in which no reading holds a datum's position."""
+    variances, directions = np.linalg.eigh(covariance[:axes, :axes])
+    return np.eye(len(covariance), axes) @ directions[:, variances > KNOWN_SIGMAS[0] ** 2]

@@ -213,7 +213,7 @@ def evaluate(
     # One array holds the Jacobians in both bases and in the bias, and then the residual.
     stack = np.zeros((len(rows), dim, 2 * dim + 3))
     stack[..., -1], stack[..., dim : 2 * dim] = measure(rows, z)
-    if (rows.kind == RANGE).any():
+    if has_ranges := (rows.kind == RANGE).any():
         distances = stack[:, 0, -1] + rows.numbers[:, 6]
         stack[:, 0, -3], stack[:, 0, -2] = rows.has_offset, rows.has_scale * distances
         stack[:, 0, -1] += (stack[:, 0, -3:-1] * bias).sum(axis=1)
@@ -229,6 +229,9 @@ def evaluate(
     by_step *= (2 * rows.as_target - 1)[:, None, None]
     squares = np.einsum("ki,ki->k", values, values)
     cauchy = cauchy_weight(squares, rows.dof)
+    if has_ranges:  # An obstacle makes a range long for seconds on end, and that must not add up.
+        is_long = (rows.kind == RANGE) & (values[:, 0] < 0)
+        cauchy *= np.where(is_long, np.minimum(cauchy / OUTLIER_BELOW, 1.0), 1.0)
     return Residuals(
         values, by_step, stack[..., -3:-1], stack[..., :dim], by_target, z, squares, cauchy
     )

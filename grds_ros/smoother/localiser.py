@@ -1,12 +1,14 @@
 """Whether a node has the right pose: its start, its relocalisation, and the grounds for its verdict."""
 
 import math
+import random
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from grds_ros.geometry.spaces import Array
+from grds_ros.smoother.datum import free_axes
 from grds_ros.smoother.factors import Factors
 from grds_ros.smoother.faults import Fault, likeliest_fault
 from grds_ros.smoother.integrity import (
@@ -24,7 +26,7 @@ from grds_ros.smoother.readings import Source
 from grds_ros.smoother.search import APART, MAX_ROWS, TIE, Found, search, votes_for
 from grds_ros.smoother.smoother import Smoother
 from grds_ros.smoother.summary import Neighbour, State
-from grds_ros.smoother.system import System
+from grds_ros.smoother.system import OUT_OF_REACH, System
 
 SEARCH_PERIOD, FAULT_PERIOD = 0.39, 1.99
 """Seconds between two searches, and between two tests for faults."""
@@ -74,6 +76,8 @@ class Localiser:
         self._placed_at = self._search_due = self._fault_due = 0.0
         self._lost_at = math.inf
         self._is_told = False
+        self._searched_on: object = None
+        self._coin = random.Random(smoother.window.seed)
 
     @property
     def by_source(self) -> dict[Source, Tally]:
@@ -84,6 +88,10 @@ class Localiser:
     def is_busy(self) -> bool:
         """Whether time alone may change its findings."""
         return self.is_new or self._lost_at < math.inf
+
+    def age(self, seconds: float) -> float:
+        """Return the seconds since it was last placed."""
+        return seconds - self._placed_at
 
     def state(self, doubted: bool) -> State:
         """Return what neighbours are told."""
@@ -147,14 +155,25 @@ class Localiser:
             or not (self.open or (self._robust and (against >= SUSPECT or contradicted > 1)))
         ):
             self.rival, self._lost_at, self._span = None, math.inf, self._lost_after
-        elif seconds >= self._search_due:
-            self._search_due = seconds + SEARCH_PERIOD
+        elif self._is_search_due(system, seconds):
             if self._relocalise(neighbours, in_map, against, seconds):
                 return True
         if self.is_new and not self.open and self._lost_at == math.inf:
-            self.is_new = not self._is_confirmed(neighbours, upstream, seconds - self._placed_at)
+            self.is_new = not self._is_confirmed(neighbours, upstream, self.age(seconds))
             self.has_jumped &= self.is_new
         return False
+
+    def _is_search_due(self, system: System, seconds: float) -> bool:
+        """Among still devices the answer changes only with a neighbour's jump or depth."""
+        if system.rows.are_static and not self.open:
+            lost = [source for source, each in self.by_source.items() if each.contradicts]
+            heard = [(n.summary.tag, n.state.depth <= self._rank, n.state.depth < LOST) for n in system.others.neighbours]
+            before, self._searched_on = self._searched_on, (lost, heard, self.jumps)
+            is_due = before != self._searched_on or seconds >= self._search_due + 4 * SEARCH_PERIOD
+        else:
+            is_due = seconds >= self._search_due
+        self._search_due = seconds + SEARCH_PERIOD if is_due else self._search_due
+        return is_due
 
     def _has_sound_source(self, neighbours: Neighbours) -> bool:
         doubted = {peer for peer, each in neighbours.items() if each.state.doubted}
@@ -222,22 +241,27 @@ class Localiser:
                 window.base, smoother.space.compose(found.pose, window.odometry[-1])
             )
             moves = error @ np.linalg.lstsq(found.covariance, error, rcond=None)[0] > APART**2
+            moves &= self._coin.random() < 0.5  # Two that follow each other could swap for ever.
             if moves or not self.open:
                 self._place(found.pose, seconds)
+            if found.open and self.is_datum:
+                window.hold(free_axes(found.covariance, smoother.space.axes))
             return bool(moves) or not self.open
         assert smoother.system
         held = smoother.system
         now = np.isin(
             rows.serial * 1e4 + rows.source,
-            (held.rows.serial * 1e4 + held.rows.source)[held.fit.inliers],
+            (held.rows.serial * 1e4 + held.rows.source)[held.fit.cauchy > OUT_OF_REACH],
         )
         gained = found.inliers & ~now
         sources = int(votes_for(rows, gained, np.ceil(votes - FOLLOWER)) + 1 - TIE)
+        refuted = [self.by_source.get(smoother.readings.sources[k]) for k in set(rows.sources[gained & (votes == 1)])]
+        denied = sum(bool(each and each.contradicts) for each in refuted)
         # One pose fits any one reading, so a robot asks for three times what would fix it.
         is_shown = not window.moves or rows.dof @ found.inliers >= 3 * smoother.space.dim
         gain = support - votes_for(rows, now, votes)
         wins = bool(gain > TIE and is_shown and (fits or not window.moves))
-        self.rival = Rival(found, sources, wins) if is_shown and (wins or sources > 1) else None
+        self.rival = Rival(found, sources, wins) if wins or (is_shown and denied > 1) else None
         self._lost_at = min(self._lost_at, seconds) if wins else math.inf
         wait = self._lost_after * (1 if sources > 1 else ONE_SOURCE)
         # It follows at once where its own pose is a first guess, or where its sources have jumped.
@@ -246,7 +270,8 @@ class Localiser:
         is_start |= all(peer in neighbours and neighbours[peer].state.is_new for peer in leaders)
         if not window.moves and not rows.moves.any():
             wait = SEARCH_PERIOD
-        if not wins or (found.open and not is_start):
+        # A wrong mounting puts the best pose elsewhere at every turn, and a jump would hide that.
+        if not wins or (found.open and not is_start) or (self.fault and not is_start):
             return False
         if not is_start and (
             seconds - self._lost_at < wait - SEARCH_PERIOD

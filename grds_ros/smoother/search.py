@@ -174,7 +174,7 @@ def search(
     guesses, are_whole = fit.guesses(np.random.default_rng([window.seed, len(rows)]))
     guesses = np.vstack([window.poses[-1:], guesses]) if has_pose else guesses
     weights = rows.share * votes
-    poses, residuals, covariances = fit.descend(guesses, weights, 2 if are_whole else STEPS)
+    poses, residuals, covariances = fit.descend(guesses, weights * (trusted | ~trusted.any()), 2 if are_whole else STEPS)
     squares = residuals.squares.reshape(len(poses), -1)
     inliers = residuals.inliers.reshape(squares.shape) | (rows.robust == 0)
     losses = np.where(rows.robust > 0, cauchy_cost(squares, rows.dof), squares)

@@ -23,8 +23,12 @@ UNKNOWN_SIGMAS = 1000.0, 1.0
 """Metres and radians: the damping of the newest pose, which holds what nothing measures."""
 NO_HEADING = 100.0
 """The variance that is stated for a heading that nothing measures."""
-RADIOS_DIFFER = np.array([0.1, 0.01])
+RADIOS_DIFFER = np.array([0.2, 0.01])
 """The standard deviations by which two radios of one fleet differ in offset and in scale."""
+OUT_OF_REACH = 0.05
+"""The Cauchy weight below which a reading no longer draws the estimate to it: about 12 sigma."""
+RINGING = 0.15
+"""Draws that change by this share get no momentum."""
 MAX_TURN = 0.5
 """Radians. A longer step leaves the linearisation behind."""
 _STIFFEST = 1e-9
@@ -100,7 +104,9 @@ class System:
         self.fit = fit = evaluate(
             rows, own, others.attached, others.link_bias(self.bias), self.origin
         )
-        self.weights = ~muted * rows.share * np.where(rows.robust > 0, fit.cauchy, 1.0)
+        # The Cauchy loss lets a wrong stream pull for as long as it lasts. Odometry would give way.
+        robust = fit.cauchy * np.where(rows.moves, np.minimum(fit.cauchy / OUT_OF_REACH, 1.0), 1.0)
+        self.weights = ~muted * rows.share * np.where(rows.robust > 0, robust, 1.0)
         self.has_ranges = bool((rows.kind == RANGE).any())
         self.roots = np.sqrt(self.weights)[:, None, None]
         ours = np.where(others.slots > 0, 0.5, 1.0)[:, None, None]
@@ -165,11 +171,12 @@ class System:
         window.bias = self.bias + self.moved[-2:]
         return float(step @ self.hessian @ step)
 
-    def step_draws(self, q: float, scatter_unknown: bool = False) -> float:
+    def step_draws(self, q: float, is_first: bool, momentum: float) -> float:
         """Do the same update on the draws, and return their largest change over their size.
 
-        They are kept linear between knots (Galerkin), so both ends of a link see the same. With
-        `scatter_unknown`, a heading that nothing measures is drawn at random.
+        They are kept linear between knots (Galerkin), so both ends of a link see the same. The
+        first step is a whole one, and draws at random a heading that nothing measures. `momentum`
+        applies only while the steps are short, which bounds its ringing on late data.
         """
         window, dim = self.window, self.space.dim
         knots, hats = knots_of(len(window), min(len(window), KNOTS))
@@ -181,14 +188,18 @@ class System:
         errors = basis @ np.vstack([window.errors[knots].reshape(-1, DRAWS), window.bias_errors])
         force = self._own_force[:, 1:] + self.scatter(self._noise) + self._neighbours_pull
         force[self.head] += self._damping @ errors[self.head]
-        if scatter_unknown:
+        if is_first:
             turns = self._to_base[self.space.axes :].T / UNKNOWN_SIGMAS[1]
             force[self.head] += turns @ noise(window.seed, dim)[self.space.axes :]
         reduced = basis.T @ self.hessian @ basis
         step = basis @ self._solver(reduced)(basis.T @ (force - self.hessian @ errors))
-        errors += (1 - q) * step
+        move = step if is_first else (1 - q) * step
+        change = float((np.abs(step).max(axis=1) / (np.abs(errors).max(axis=1) + 1e-12)).max())
+        if momentum and change < RINGING and window.velocity.shape == move.shape:
+            move += momentum * window.velocity
+        errors, window.velocity = errors + move, move * (not is_first)
         window.errors, window.bias_errors = errors[:-2].reshape(-1, dim, DRAWS), errors[-2:]
-        return float((np.abs(step).max(axis=1) / (np.abs(errors).max(axis=1) + 1e-12)).max())
+        return change
 
     def covariance(self, key: int) -> Array:
         """Return that of a keyframe's step and the constants.

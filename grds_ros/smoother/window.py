@@ -20,6 +20,8 @@ MAX_KEYFRAMES = 40
 """Beyond these, older ones are thinned out."""
 LEAST_DRIFT = 1e-6
 """A robot whose odometry has gathered less variance is parked, and needs no new keyframe."""
+HELD_SIGMA = 0.01
+"""Metres and radians: how firmly a node holds a pose that defines its frame."""
 REACH = 5.0
 """Metres from the robot within which the origin of steps stays, to keep levers short."""
 
@@ -88,6 +90,8 @@ class Window:
         self.errors = np.zeros((1, dim, DRAWS))
         """Draws of the estimate's error, as steps on the left about `origin`."""
         self.bias, self.bias_errors = np.zeros(2), np.zeros((2, DRAWS))
+        self.velocity = np.empty(0)
+        """The last step of the draws."""
         self.origin = np.zeros(space.axes)
         self.prior: Prior | None = None
         self.since = STILL
@@ -150,6 +154,13 @@ class Window:
         self.poses, self.prior = np.tile(pose, (len(self), 1)), None
         self.errors, self.bias_errors = np.zeros(self.errors.shape), np.zeros((2, DRAWS))
         self.origin = self.base[: self.space.axes]
+
+    def hold(self, axes: Array) -> None:
+        """Keep a newly placed base where it is along some (dim, k) axes of its own."""
+        dim, to_base = self.space.dim, np.linalg.inv(self.to_left(self.base))
+        information = np.zeros((dim + 2, dim + 2))
+        information[:dim, :dim] = to_base.T @ axes @ axes.T @ to_base / HELD_SIGMA**2
+        self.prior = Prior(self.poses[0], self.bias, information, np.zeros((dim + 2, 1 + DRAWS)))
 
     def recentre(self) -> None:
         """Keep the origin near the robot."""

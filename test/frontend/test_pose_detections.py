@@ -19,7 +19,7 @@ from grds_ros.measurements.difference import Difference
 from grds_ros.measurements.point import RelativePoint
 from grds_ros.measurements.pose import RelativePose
 from grds_ros.measurements.range_bearing import RangeAndBearing
-from grds_ros.sim.pose_trials import random_poses
+from trials.poses import random_poses
 
 spaces = pytest.mark.parametrize("space", [SE2(), SE3()], ids=repr)
 OPTICAL = [0.2, 0.0, 0.5, -0.5, 0.5, -0.5, 0.5]

@@ -13,6 +13,7 @@ from grds_ros.measurements.point import RelativePoint
 from grds_ros.measurements.pose import RelativePose
 from grds_ros.sensors.base import Detection
 from grds_ros.sim.network import Faults
+from grds_ros.smoother.smoother import MAX_READINGS
 from trials.poses import SIGMA, Cameras, Robots
 
 spaces = pytest.mark.parametrize("space", [SE2(), SE3()], ids=repr)
@@ -116,7 +117,7 @@ def test_robots_find_each_other_over_a_bad_radio_with_honest_covariances(space, 
     errors = [trial.run(0.6).errors() for _ in range(40)]
     assert coverage(space, errors) >= 0.9
     assert np.median(np.concatenate(errors)[:, 0]) < 0.25
-    assert all(front_end.held() <= 70 for front_end in front_ends(trial).values())
+    assert all(front_end.held() <= MAX_READINGS for front_end in front_ends(trial).values())
 
 
 @pytest.mark.parametrize("sees", [(0, 1), (1, 0)])
@@ -163,7 +164,7 @@ def test_robots_go_on_when_time_pauses_and_jumps_back():
         trial.step(trial.time)
     trial.time -= 60
     assert max(trial.run(1).errors()[:, 0].max() for _ in range(20)) < 0.3
-    assert sum(front_end.unmatched for front_end in front_ends(trial).values()) <= 2
+    assert sum(front_end.matcher.unmatched for front_end in front_ends(trial).values()) <= 2
 
 
 @pytest.mark.parametrize(

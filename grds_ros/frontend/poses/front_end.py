@@ -186,7 +186,7 @@ class PoseFrontEnd(FrontEnd):
         origin, channel = seen.origin, kind_of(seen) if isinstance(seen, Sightline) else 0
         if isinstance(seen, Bearing):  # On the sensor's axes, only an elevation grows upwards.
             channel += 100 * bool((origin.raw if origin else seen).value[5])
-        sensor = (origin.frame or origin.topic) if origin else label * absolute
+        sensor = origin.frame if origin else label * absolute
         source = Source(peer, label, sensor, origin.topic if origin else "", channel)
         self.matcher.arrive(label, stamp)
         if source not in self._streams:

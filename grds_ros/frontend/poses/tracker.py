@@ -10,23 +10,25 @@ from grds_ros.frontend.poses.aligned import factors_of
 from grds_ros.frontend.poses.front_end import LASTING, PoseFrontEnd
 from grds_ros.geometry.checks import rounded
 from grds_ros.geometry.spaces import Array
-from grds_ros.measurements.kinds import POSE, RANGE
+from grds_ros.measurements.kinds import POINT, POSE, RANGE
 from grds_ros.smoother.datum import Datum
-from grds_ros.smoother.draws import DRAWS
 from grds_ros.smoother.links import Links
 from grds_ros.smoother.readings import key_of
 from grds_ros.smoother.search import KNOWN_SIGMAS, Open
 from grds_ros.smoother.summary import Neighbour
 from grds_ros.smoother.system import UNKNOWN_SIGMAS
 from grds_ros.smoother.verdict import Findings, findings
-from grds_ros.smoother.window import BIAS_SIGMAS, Prior
+from grds_ros.smoother.window import BIAS_SIGMAS
 
 Neighbours = Mapping[str, Neighbour]
 
-ROOT_SIGMA = 0.01
-"""Metres and radians: how firmly a robot holds the frame that it has founded."""
 DRAWS_REST = 1e-3
 """Draws that would change by less than this share stand still, so that a node at rest is quiet."""
+HURRY = 4.0
+"""Seconds after a still device's start for which its draws are updated on every tick. They begin
+with the errors of one path to the map, and fall at the untuned rate."""
+MOMENTUM = 0.7
+"""Of those draws, which no epoch speeds up as it does a still device's estimate."""
 
 
 class Tracker:
@@ -38,7 +40,7 @@ class Tracker:
         """Of the base at the newest keyframe, on its own axes."""
         self.findings = Findings([], [], [])
         self.is_outdated = False
-        """Whether the window has moved as a whole since the last linearisation."""
+        """Whether the next linearisation should not wait."""
         self._front_end, self._fixed = front_end, fixed
         self._smoother, self._localiser = front_end.smoother, front_end.localiser
         self._links, self._datum = Links(), Datum(space.axes)
@@ -102,8 +104,7 @@ class Tracker:
         self._smoother.add(self._front_end.matcher.odometry.drift(), self._seconds)
         self._localiser.start(pose, self._seconds, is_root or self._fixed is not None)
         if window.moves:
-            information = np.diag([ROOT_SIGMA**-2.0] * dim + [0.0, 0.0])
-            window.prior = Prior(pose, window.bias, information, np.zeros((dim + 2, 1 + DRAWS)))
+            window.hold(np.eye(dim))
         self.is_outdated, self._inputs = True, ()
 
     def take_initial_pose(self) -> bool:
@@ -126,7 +127,7 @@ class Tracker:
     ) -> bool:
         """Return whether a still device's cycle would change nothing."""
         front_end, smoother = self._front_end, self._smoother
-        if estimate is not None and not self._is_moving and not self.is_outdated:
+        if estimate is not None and not self._is_moving:
             smoother.window.poses = estimate[None]
         inputs = estimate, smoother.readings.rows, *neighbours.values()
         before, self._inputs = self._inputs, (*inputs, doubted, len(unseen_by))
@@ -168,13 +169,14 @@ class Tracker:
         if has_jumped := localiser.review(neighbours, in_map, self._seconds):
             system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed)
         self._update_covariance(q)
-        if system.has_ranges and smoother.window.moves:
+        if (system.rows.kind > POINT).any():  # One number a reading leaves much to the odometry.
             smoother.learn_drift(self._seconds)
         links = {} if is_moving else self._links.update(system, smoother.peers)
         prior = links.pop(None, None)
         front_end.links = View({peer: link for peer, link in links.items() if peer}, prior)
         inspector, robust = front_end.inspector, front_end.settings.robust
-        inspector.work(self.findings.suspects, neighbours, self._seconds)
+        if not has_jumped:
+            inspector.work(self.findings.suspects, neighbours, self._seconds)
         self.findings = findings(localiser, inspector.mistakes, self._fixed is not None, robust)
         self.findings.causes.extend(front_end.faults())
         if (
@@ -228,7 +230,10 @@ class Tracker:
             self.covariance, self._is_settled = np.zeros(self.covariance.shape), True
             return
         before = window.errors, window.bias_errors
-        self._is_settled = system.step_draws(0.0 if is_first else q, is_first) < DRAWS_REST
+        hurries = not self._is_moving and localiser.age(self._seconds) < HURRY
+        change = system.step_draws(q, is_first, MOMENTUM * hurries)
+        self._is_settled = change < DRAWS_REST
+        self.is_outdated = hurries and not self._is_settled
         if self._is_settled and not self._is_moving:
             window.errors, window.bias_errors = before
         self.covariance, self._bias_variances = system.stated()
