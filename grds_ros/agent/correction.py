@@ -20,9 +20,9 @@ from grds_ros.errors import InputError
 from grds_ros.geometry.checks import MAX_STATE, Floats, check_numbers, rounded
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Vector
+from grds_ros.graph.ids import key_of
 from grds_ros.measurements.difference import Difference
 from grds_ros.smoother.draws import DRAWS
-from grds_ros.smoother.readings import key_of
 from grds_ros.smoother.system import Projection
 
 DAMPING_SIGMAS = 100.0, 1.0

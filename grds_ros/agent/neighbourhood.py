@@ -6,7 +6,7 @@ from functools import lru_cache
 from grds_ros.agent.guards import Heard
 from grds_ros.agent.messages import Broadcast
 from grds_ros.frontend.poses.front_end import PoseFrontEnd
-from grds_ros.smoother.readings import key_of
+from grds_ros.graph.ids import key_of
 from grds_ros.smoother.summary import Draws, Neighbour, Summary, Tag
 
 _summary, _draws = lru_cache(maxsize=64)(Summary), lru_cache(maxsize=64)(Draws)

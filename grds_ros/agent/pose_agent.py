@@ -9,8 +9,6 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from grds_ros.agent.agent import Agent
 from grds_ros.agent.block import Own
 from grds_ros.agent.corrector import Corrector

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from grds_ros.agent.agent import Agent, Output
+from grds_ros.agent.agent import Output
 from grds_ros.agent.health import NO_READINGS, RECENT, Lasting
 from grds_ros.config.names import resolve as resolve_in
 from grds_ros.config.parameter import Values

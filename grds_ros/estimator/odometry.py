@@ -44,26 +44,25 @@ class OdometryIntake:
         self._front_end, self._frames, self._clock = front_end, frames, clock
         self._first_heard: float | None = None
         self._first_stamps: set[float] = set()
-        self._rewound: list[float] = []
+        self._rewound: list[Transform] = []
 
     def take(self, odometry: Transform) -> None:
         """Take one message, or raise InputError."""
         check_numbers("the stamp", [odometry.stamp], 1, MAX_VALUE)
         if not self._name_frames(odometry):
             return
-        in_base = self._frames.in_base(odometry.child) if odometry.child else None
         last, matcher = self.newest, self._front_end.matcher
         back = last.stamp - odometry.stamp if last and odometry.stamp else 0.0
-        self._rewound = [*self._rewound, odometry.stamp] if back > REWIND else []
+        self._rewound = [*self._rewound, odometry] if back > REWIND else []
         if back > 0 and len(self._rewound) < CONFIRM:
             return  # It was overtaken on its way, or its stamp is wild.
-        pose = self.twist.pose(odometry, odometry.stamp or matcher.arrival() or self._clock())
-        check_distance(pose)
-        pose = self._level(pose if in_base is None else SPACE.compose(pose, SPACE.inverse(in_base)))
-        state = to_pose_in(self._front_end.space, pose)
-        loops = back > 0 and self._is_loop(state)
-        if loops:
+        state = self._state(odometry)
+        if back > 0 and self._is_loop(state):
+            # The initial pose is that at the lap's first message, which has waited until now.
             matcher.restart()
+            first = state if self.twist.in_use else self._state(self._rewound[0])
+            self._front_end.add_odometry(first, self._rewound[0].stamp)
+            self.on_loop(back)
         elif self.twist.has_gap:
             matcher.odometry.interrupt()
         self._front_end.add_odometry(state, odometry.stamp)
@@ -72,8 +71,15 @@ class OdometryIntake:
             self._first_stamps.add(odometry.stamp)
         if last is None:
             self.on_first(state)
-        elif loops:
-            self.on_loop(back)
+
+    def _state(self, odometry: Transform) -> Array:
+        """Return odom←base, in a level frame."""
+        in_base = self._frames.in_base(odometry.child) if odometry.child else None
+        stamp = odometry.stamp or self._front_end.matcher.arrival() or self._clock()
+        pose = self.twist.pose(odometry, stamp)
+        check_distance(pose)
+        pose = self._level(pose if in_base is None else SPACE.compose(pose, SPACE.inverse(in_base)))
+        return to_pose_in(self._front_end.space, pose)
 
     def _name_frames(self, odometry: Transform) -> bool:
         """The first message names what the parameters do not. Return whether that is done."""
@@ -105,10 +111,11 @@ class OdometryIntake:
         In the first case the pose goes on. In the second the stamps are the driver's own uptime.
         """
         matcher = self._front_end.matcher
-        if self._first_stamps.issuperset(self._rewound):
+        if self._first_stamps.issuperset(each.stamp for each in self._rewound):
             return True
         is_uptime = (
-            self._rewound[0] < EPOCH and abs(matcher.timing.stamps.odometry_offset()) > HISTORY
+            self._rewound[0].stamp < EPOCH
+            and abs(matcher.timing.stamps.odometry_offset()) > HISTORY
         )
         return not is_uptime and not matcher.odometry.could_reach(state)
 

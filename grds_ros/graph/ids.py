@@ -1,6 +1,7 @@
 """What a node may be called, and how many others it may know."""
 
 import unicodedata
+import zlib
 from collections.abc import Sequence
 
 from grds_ros.errors import Refused
@@ -24,3 +25,8 @@ def some(names: Sequence[str]) -> str:
     """Quote the first few of some ids."""
     more = f" and {len(names) - 5} more" if len(names) > 5 else ""
     return ", ".join(map(repr, names[:5])) + more
+
+
+def key_of(name: str) -> float:
+    """Return a number that stands for an id. Two in 4·10⁹ have the same."""
+    return float(zlib.crc32(name.encode(errors="replace")))

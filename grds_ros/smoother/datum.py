@@ -31,7 +31,8 @@ class Datum:
         """Name the next if it is due: of those that hear all before it, one with a long baseline."""
         self.names = [name for name in self.names if name in neighbours]
         scores = {
-            peer: min(each.state.spread, math.hypot(*each.head[: self._axes])) * len(hears[peer]) ** 2
+            peer: min(each.state.spread, math.hypot(*each.head[: self._axes]))
+            * len(hears[peer]) ** 2
             for peer, each in neighbours.items()
             if each.state.spread
             and each.summary.drifts[-1] == STILL

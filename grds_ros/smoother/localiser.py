@@ -167,7 +167,10 @@ class Localiser:
         """Among still devices the answer changes only with a neighbour's jump or depth."""
         if system.rows.are_static and not self.open:
             lost = [source for source, each in self.by_source.items() if each.contradicts]
-            heard = [(n.summary.tag, n.state.depth <= self._rank, n.state.depth < LOST) for n in system.others.neighbours]
+            heard = [
+                (n.summary.tag, n.state.depth <= self._rank, n.state.depth < LOST)
+                for n in system.others.neighbours
+            ]
             before, self._searched_on = self._searched_on, (lost, heard, self.jumps)
             is_due = before != self._searched_on or seconds >= self._search_due + 4 * SEARCH_PERIOD
         else:
@@ -255,7 +258,10 @@ class Localiser:
         )
         gained = found.inliers & ~now
         sources = int(votes_for(rows, gained, np.ceil(votes - FOLLOWER)) + 1 - TIE)
-        refuted = [self.by_source.get(smoother.readings.sources[k]) for k in set(rows.sources[gained & (votes == 1)])]
+        refuted = [
+            self.by_source.get(smoother.readings.sources[k])
+            for k in set(rows.sources[gained & (votes == 1)])
+        ]
         denied = sum(bool(each and each.contradicts) for each in refuted)
         # One pose fits any one reading, so a robot asks for three times what would fix it.
         is_shown = not window.moves or rows.dof @ found.inliers >= 3 * smoother.space.dim

@@ -3,7 +3,6 @@
 Both ends of a link must use the same, so each reading is sent until its target has acknowledged it.
 """
 
-import zlib
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from grds_ros.errors import Refused
 from grds_ros.geometry.checks import MAX_STATE, Floats, check_numbers, rounded
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Indices, Mask
+from grds_ros.graph.ids import key_of
 from grds_ros.measurements.kinds import KINDS
 from grds_ros.smoother.draws import SEEDS, seed_of
 from grds_ros.smoother.factors import Factors
@@ -173,8 +173,3 @@ class Readings:
             self.sources[free : free + 1] = [source]
             self._numbers[source] = free
         return self._numbers[source]
-
-
-def key_of(name: str) -> float:
-    """Return a number that stands for an id. Two in 4·10⁹ have the same."""
-    return float(zlib.crc32(name.encode(errors="replace")))

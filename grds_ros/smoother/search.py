@@ -129,7 +129,7 @@ class RigidFit:
         for step in range(steps + 1):
             fit = self.residuals(poses, biases)
             squares = fit.squares.reshape(count, -1)
-            if STEPS // 3 < steps - step:
+            if steps - step > STEPS // 3:
                 squares = squares / np.median(squares / rows.dof, axis=1, keepdims=True).clip(1.0)
             roots = np.sqrt(
                 weights * np.where(rows.robust > 0, cauchy_weight(squares, rows.dof), 1)
@@ -174,7 +174,9 @@ def search(
     guesses, are_whole = fit.guesses(np.random.default_rng([window.seed, len(rows)]))
     guesses = np.vstack([window.poses[-1:], guesses]) if has_pose else guesses
     weights = rows.share * votes
-    poses, residuals, covariances = fit.descend(guesses, weights * (trusted | ~trusted.any()), 2 if are_whole else STEPS)
+    poses, residuals, covariances = fit.descend(
+        guesses, weights * (trusted | ~trusted.any()), 2 if are_whole else STEPS
+    )
     squares = residuals.squares.reshape(len(poses), -1)
     inliers = residuals.inliers.reshape(squares.shape) | (rows.robust == 0)
     losses = np.where(rows.robust > 0, cauchy_cost(squares, rows.dof), squares)

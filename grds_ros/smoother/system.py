@@ -131,9 +131,7 @@ class System:
         self.hessian[self.head, self.head] += self._damping
         self.solve = self._solver(self.hessian)
         force = self._own_force[:, :1] - self.scatter(self.residuals)
-        force[-2:, 0] += (others.biases[self._ties] - self.bias).sum(
-            axis=0
-        ) / RADIOS_DIFFER**2
+        force[-2:, 0] += (others.biases[self._ties] - self.bias).sum(axis=0) / RADIOS_DIFFER**2
         self.target = self.solve(force)[:, 0]
         """The step H⁻¹g from the linearisation to the best window."""
         self.moved = np.zeros(len(self.hessian))
@@ -201,28 +199,31 @@ class System:
         window.errors, window.bias_errors = errors[:-2].reshape(-1, dim, DRAWS), errors[-2:]
         return change
 
-    def covariance(self, key: int) -> Array:
-        """Return that of a keyframe's step and the constants.
+    def covariances(self, key: int) -> tuple[Array, Array]:
+        """Return the two parts of the covariance of a keyframe's step and the constants.
 
-        It is H⁻¹, which holds for known neighbours, plus the scatter that their draws cause here.
+        One is H⁻¹, which holds for known neighbours, and one the scatter that their draws cause.
         """
         dim = self.space.dim
-        chosen = np.r_[key * dim : (key + 1) * dim, -2:0]
+        chosen = np.append(np.arange(key * dim, (key + 1) * dim), [-2, -1])
         units = np.zeros((len(self.hessian), dim + 2))
         units[chosen, np.arange(dim + 2)] = 1.0
         inverse = self.solve(units)
         spread = inverse.T @ self._neighbours_pull
-        return np.asarray((inverse[chosen] + inverse[chosen].T) / 2 + spread @ spread.T / DRAWS)
+        return (inverse[chosen] + inverse[chosen].T) / 2, spread @ spread.T / DRAWS
 
     def stated(self) -> tuple[Array, Array]:
         """Return the covariance of the newest base on its own axes, and the constants' variances."""
-        space, dim, axes = self.space, self.space.dim, self.space.axes
-        joint = self.covariance(len(self.poses) - 1)
-        covariance = self._to_base @ joint[:dim, :dim] @ self._to_base.T
-        variances, turns = np.linalg.eigh(covariance[axes:, axes:])
-        unknown = turns[:, variances > 0.9 * UNKNOWN_SIGMAS[1] ** 2]
-        covariance[space.axes :, space.axes :] += NO_HEADING * unknown @ unknown.T
-        return (covariance + covariance.T) / 2, joint.diagonal()[dim:]
+        dim, axes, parts = self.space.dim, self.space.axes, self.covariances(len(self.poses) - 1)
+        own, theirs = (self._to_base @ each[:dim, :dim] @ self._to_base.T for each in parts)
+        # The damping of the heading is taken out again where readings measure that (Woodbury).
+        variances, turns = np.linalg.eigh(own[axes:, axes:])
+        left = UNKNOWN_SIGMAS[1] ** 2 - variances
+        is_known = left > variances
+        coupling = own[:, axes:] @ turns[:, is_known]
+        covariance = own + theirs + coupling / left[is_known] @ coupling.T
+        covariance[axes:, axes:] += NO_HEADING * turns[:, ~is_known] @ turns[:, ~is_known].T
+        return (covariance + covariance.T) / 2, (parts[0] + parts[1]).diagonal()[dim:]
 
     def project(self) -> list[Projection]:
         """Return the cost of moving whole windows, by slot: of the map, then of each link.
@@ -267,7 +268,7 @@ class System:
                     np.linalg.solve(gain, force),
                 )
         if memory:
-            kept = memory * pseudo_inverse(self.covariance(first)[:dim, :dim])
+            kept = memory * pseudo_inverse(np.add(*self.covariances(first))[:dim, :dim])
             here = self.space.local_left(self.poses[first], window.poses[first], self.origin)
             information[:dim, :dim] += kept
             force[:dim] += kept @ np.column_stack([here, window.errors[first]])

@@ -51,7 +51,13 @@ def findings(
         fails = localiser.tallies.evidence(judged) >= CONTRADICTS
         found = fault if fault and not _is_of_link(fault) and fault.sources & set(own) else None
         is_disputed = 2 * sum(s.incoming for s in against) > sum(s.incoming for s in tallies)
-        if fails or found or is_disputed or localiser.has_jumped or 2 * len(against.keys() & own) >= len(own):
+        if (
+            fails
+            or found
+            or is_disputed
+            or localiser.has_jumped
+            or 2 * len(against.keys() & own) >= len(own)
+        ):
             suspects.append(sensor)
             mistake = mistakes.get(sensor) or (describe(space, found) if found else "")
             if fails or mistake:

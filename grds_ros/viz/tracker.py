@@ -13,7 +13,7 @@ from grds_ros.config.fleet import Fleet
 from grds_ros.errors import InputError
 from grds_ros.geometry.checks import Floats, to_state
 from grds_ros.geometry.spaces import Array
-from grds_ros.graph.ids import check_id
+from grds_ros.graph.ids import check_id, key_of
 from grds_ros.io.text import printable
 from grds_ros.viz.shapes import short
 from grds_ros.viz.snapshot import Link, Shown, Snapshot, with_truth_aligned
@@ -133,8 +133,15 @@ class Tracker:
         if placed and not any(node.anchored for node in placed):
             parts.append("no anchor")
         if self._report and self._seconds - self._report_at <= self._silence:
-            tuned = self._report.lockstep and self._report.scheme
-            parts.append(f"lockstep ({short(self._report.scheme)})" if tuned else "free-running")
+            report = self._report
+            regime = (
+                f"lockstep ({short(report.scheme)})"
+                if report.lockstep and report.scheme
+                else "free-running"
+            )
+            if report.scheme and any(node.status.moving for node in placed):
+                regime = f"correction {report.epoch} ({short(report.scheme)})"
+            parts.append(regime)
         lines = [", ".join(parts)]
         ill = [n for n, node in self._nodes.items() if node in placed and not node.status.healthy]
         for title, names in (
@@ -171,7 +178,7 @@ class Tracker:
     def _residual(self, link: Link) -> float | None:
         """Return √(rᵀΛr / rank Λ) for the reading, of both directions, that fits worse.
 
-        It takes the broadcast states, since a robot's readings are of its map←odom.
+        Moving nodes say that themselves, of their newest reading.
         """
         one, other = (self._nodes[name].broadcast for name in link)
         if not one or not other or one.frame != other.frame:
@@ -182,7 +189,11 @@ class Tracker:
             ]
         except InputError:
             return None
-        sizes = []
+        said = (
+            dict(zip(a.misfits[::2], a.misfits[1::2], strict=False)).get(key_of(b.id))
+            for a, b in ((one, other), (other, one))
+        )
+        sizes = [size for size in said if size is not None and 0 <= size < math.inf]
         for source, target in ends, ends[::-1]:
             if source and target and source.reading:
                 value, information = source.reading

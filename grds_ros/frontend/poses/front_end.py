@@ -142,7 +142,7 @@ class PoseFrontEnd(FrontEnd):
 
     def peers(self) -> Sequence[str]:
         own = (s.peer for s in self.smoother.readings.in_use() if not s.incoming)
-        waiting = (each.source.peer for each in (*self._matched, *self.matcher.pending))
+        waiting = (source.peer for source in self._waiting())
         return [peer for peer in dict.fromkeys([*own, *waiting]) if peer is not None]
 
     def forget(self, peer: str | None = None) -> None:
@@ -159,7 +159,7 @@ class PoseFrontEnd(FrontEnd):
         readings = self.smoother.readings
         incoming = np.array([source.incoming for source in readings.sources], dtype=bool)
         own = len(readings.rows) - int(incoming[readings.rows.sources].sum())
-        return own + len(self._matched) + len(self.matcher.pending)
+        return own + len(self._waiting())
 
     def rejected(self) -> Sequence[str]:
         tallies = self.localiser.by_source.items() if self.settings.robust else ()
@@ -198,11 +198,22 @@ class PoseFrontEnd(FrontEnd):
         stream, seconds = self._streams[source], self.matcher.seconds
         if self.settings.lifetime and seconds - stream.heard_at > self.settings.lifetime:
             stream = self._streams[source] = Stream(self.settings.window)
-        if passed := stream.take(seen, stamp, seconds, self._moves(source), votes):
+        moves = self._moves(source)
+        adds_up = moves or self.settings.window > 1 or isinstance(seen, Range)
+        if stamp and adds_up and stream.repeats(seen, stamp) and self._holds(source):
+            return
+        if passed := stream.take(seen, stamp, seconds, moves, votes):
             self.matcher.add(source, passed)
 
+    def _holds(self, source: Source) -> bool:
+        """Once all of a source's readings have been dropped, they count again."""
+        return source in self._waiting() or source in self.smoother.readings.in_use()
+
+    def _waiting(self) -> list[Source]:
+        return [each.source for each in self._matched] + [e.source for e in self.matcher.pending]
+
     def _drop_link(self, peer: str) -> None:
-        """Forget this node's readings of a peer. Once they are gone, they count again."""
+        """Forget this node's readings of a peer."""
         readings = self.smoother.readings
         self._matched = [each for each in self._matched if each.source.peer != peer]
         self._streams = {s: stream for s, stream in self._streams.items() if s.peer != peer}

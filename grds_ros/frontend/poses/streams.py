@@ -60,18 +60,21 @@ class Stream:
         self._mean = np.empty(0)
         self._credit = self._count = 0
 
+    def repeats(self, seen: Measurement, stamp: float) -> bool:
+        """Note a stamped reading, and return whether it has come before."""
+        key = stamp, seen.value.tobytes()
+        if key in self._taken:
+            return True
+        self._taken[key] = None
+        if len(self._taken) > self._memory:
+            self._taken.popitem(last=False)
+        return False
+
     def take(
         self, seen: Measurement, stamp: float, seconds: float, moves: bool, votes: bool
     ) -> Passed | None:
         """Return the reading to use now, if any. `votes` allows a still one to be outvoted."""
         self.heard_at = seconds
-        if stamp and (moves or self._memory > 1 or isinstance(seen, Range)):
-            key = stamp, seen.value.tobytes()
-            if key in self._taken:
-                return None
-            self._taken[key] = None
-            if len(self._taken) > self._memory:
-                self._taken.popitem(last=False)
         if isinstance(seen, Range):
             self._batch = [*self._batch[-MAX_BATCH:], (seen, stamp)]
             return self.flush(seconds, moves)

@@ -10,10 +10,10 @@ from grds_ros.frontend.poses.aligned import factors_of
 from grds_ros.frontend.poses.front_end import LASTING, PoseFrontEnd
 from grds_ros.geometry.checks import rounded
 from grds_ros.geometry.spaces import Array
+from grds_ros.graph.ids import key_of
 from grds_ros.measurements.kinds import POINT, POSE, RANGE
 from grds_ros.smoother.datum import Datum
 from grds_ros.smoother.links import Links
-from grds_ros.smoother.readings import key_of
 from grds_ros.smoother.search import KNOWN_SIGMAS, Open
 from grds_ros.smoother.summary import Neighbour
 from grds_ros.smoother.system import UNKNOWN_SIGMAS
