@@ -1,4 +1,4 @@
-"""The example of docs/extending.md works, with nothing but its two files and its one line."""
+"""The example of docs/extending.md works, with nothing but its two files and their registration."""
 
 import ast
 import re
@@ -10,6 +10,7 @@ import pytest
 
 from grds_ros import sensors
 from grds_ros.config.fleet import read_fleet
+from grds_ros.measurements.kinds import KINDS
 from grds_ros.sim.fleet_runner import FleetRunner
 
 PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text()
@@ -27,7 +28,9 @@ def extended(monkeypatch):
     for name, entry in ast.literal_eval(f"{{{line}}}").items():
         monkeypatch.setitem(sensors.ADAPTERS, name, entry)
     sensors.adapter_for.cache_clear()
+    KINDS.append(sys.modules["grds_ros.measurements.depth"].Depth)
     yield name
+    KINDS.pop()
     sensors.adapter_for.cache_clear()
 
 
