@@ -108,23 +108,28 @@ class Correction:
         return Round((to_ours @ theirs).ravel(), reading)
 
     def _link_from(self, numbers: Floats) -> tuple[Array, Difference | None]:
-        """Return the matrix that takes a neighbour's steps to ours, and its reading of this node."""
+        """Return the matrix that takes a neighbour's steps to ours, and its reading of us."""
         space, dim, axes = self._space, self._space.dim, self._space.axes
         width = 1 + dim * dim + self._vectors.size
         count = max(len(numbers) - axes, 0) // width
         check_numbers("its links", numbers, axes + count * width, MAX_STATE**2)
         origin, rows = np.array(numbers[:axes]), np.reshape(numbers[axes:], (count, width))
         reading, back = None, space.recentring(self.origin, origin)
+        to_ours = space.recentring(origin, self.origin)
         for row in rows[rows[:, 0] == key_of(self._name)]:
             weight = to_matrix(space, "its weight", row[1 : 1 + dim * dim].tolist())
             value = _value(weight, -row[1 + dim * dim :].reshape(dim, -1))
-            information = np.kron(back.T @ weight @ back, np.eye(COLUMNS))
-            reading = Difference(np.linalg.solve(back, value).ravel(), information)
-        return space.recentring(origin, self.origin), reading
+            information = _for_all_columns(back.T @ weight @ back)
+            reading = Difference((to_ours @ value).ravel(), information)
+        return to_ours, reading
 
 
 def _reading(weight: Array, force: Array) -> Difference:
-    return Difference(_value(weight, force).ravel(), np.kron(weight, np.eye(COLUMNS)))
+    return Difference(_value(weight, force).ravel(), _for_all_columns(weight))
+
+
+def _for_all_columns(weight: Array) -> Array:
+    return np.asarray(np.kron(weight, np.eye(COLUMNS)), dtype=float)
 
 
 def _value(weight: Array, force: Array) -> Array:

@@ -13,6 +13,7 @@ from grds_ros.agent.lockstep import EpochEnded
 from grds_ros.agent.messages import Plan
 from grds_ros.agent.regime import Regime
 from grds_ros.agent.settings import Settings
+from grds_ros.geometry.checks import rounded
 from grds_ros.smoother.smoother import Smoother
 from grds_ros.smoother.summary import Neighbour, Tag
 from grds_ros.smoother.system import Projection
@@ -20,12 +21,14 @@ from grds_ros.smoother.system import Projection
 PAUSE = 0.5
 """Seconds from one correction to the next freeze. Local steps have meanwhile done a part of what
 an epoch solves, and this lets them undo what was thus done twice."""
-PERIOD = 3.0
+PERIOD = 4.0
 """Seconds from one freeze to the next, at least."""
 STALE = 3.0
 """Seconds after which a frozen problem is no longer solved, but frozen anew."""
 WAIT = 1.0
 """Seconds for which a node that has moved its window waits for its neighbours to move theirs."""
+SHORT = 20
+"""Rounds. A longer schedule amplifies rounding too much to be sent in single precision."""
 
 
 class Corrector:
@@ -56,7 +59,7 @@ class Corrector:
     def freeze(
         self, neighbours: Mapping[str, Neighbour], frame: int, pulls: bool, seconds: float
     ) -> None:
-        """Project the last linearisation, if that is due. Unless it `pulls`, its links weigh nothing."""
+        """Project the last linearisation, if due. Unless it `pulls`, its links weigh nothing."""
         smoother, system, space = self._smoother, self._smoother.system, self._smoother.space
         if system is None or self._in_epoch or seconds < self._freeze_due:
             return
@@ -143,9 +146,11 @@ class Corrector:
         lockstep = self._regime.lockstep
         if not (lockstep and self._frozen):
             return {"applied": self.applied}
-        rounds = [*lockstep.x.tolist(), *lockstep.previous_x.tolist()]
+        rounds = np.concatenate([lockstep.x, lockstep.previous_x])
+        if (lockstep.plan.rounds or 0) <= SHORT:
+            rounds = rounded(rounds, np.float32)
         return {
             "applied": self.applied,
-            "correction": rounds,
+            "correction": rounds.tolist(),
             "correction_links": self._frozen.numbers,
         }

@@ -28,17 +28,15 @@ from grds_ros.smoother.summary import Tag, summarise, summarise_draws
 CYCLE = 0.2
 """Seconds between two linearisations, at any higher rate. Ticks in between use the last. The
 window, odometry and readings are broadcast after each."""
-DRAWS_PERIOD = 0.4
-"""The same for the draws of a moving fleet, which are larger and less urgent."""
 SHOWN_PERIOD = 1.0
-"""The same for what only a visualiser reads."""
+"""Seconds between two broadcasts of what only a visualiser reads."""
 HOLD = 2 * CYCLE
 """Seconds for which a still device that has jumped takes no step: its neighbours' weights are
 those of its former pose."""
 
 
 class PoseAgent(Agent):
-    """Its `estimate` is the newest keyframe: map←odom, or the pose of a device that stands still."""
+    """Its `estimate` is the newest keyframe: map←odom, or a still device's pose."""
 
     front_end: PoseFrontEnd
 
@@ -50,15 +48,14 @@ class PoseAgent(Agent):
         self._neighbourhood = Neighbourhood(front_end, settings.id)
         self._corrector = Corrector(settings, self.regime, self._declaration, front_end.smoother)
         self._motion_hops = 0 if front_end.settings.moving else NO_MOTION
-        self._due = dict.fromkeys([CYCLE, DRAWS_PERIOD, SHOWN_PERIOD], 0.0)
-        self._fields: dict[str, Any] = {}
+        self._due = dict.fromkeys([CYCLE, SHOWN_PERIOD], 0.0)
+        self._streams: dict[str, Any] = {}
         self._linearised_at: Neighbours = {}
         self._tag: Tag | None = None
-        self._has_cycled = self._speaks = False
+        self._speaks, self._draws_sent = False, 0
         self._jumped_at = -math.inf
         self._energy = math.inf
-        self._shown: list[float] = []
-        self._acknowledged: dict[str, float] = {}
+        self._shown: dict[str, Any] = {}
 
     @property
     def is_moving(self) -> bool:
@@ -114,7 +111,7 @@ class PoseAgent(Agent):
         front_end.view(now)
         front_end.matcher.odometry.drift()
         placed = self._neighbourhood.placed(alive)
-        neighbours = {peer: each for peer, each in placed.items() if each.frame == self.frame.id}
+        neighbours = _in_frame(placed, self.frame.id)
         self._age_frame([heard.message for heard in alive.values()], elapsed)
         if self.is_moving and self._corrector.advance(alive, self.tracker.is_fixed, seconds):
             self._take_pose(self.frame, has_jumped=False)
@@ -145,15 +142,11 @@ class PoseAgent(Agent):
     def _cycle(self, placed: Neighbours) -> Neighbours:
         """Take in what has come, find or check the pose, and linearise. Return the neighbours."""
         tracker, alive, seconds = self.tracker, self.peers.alive, self._clock.seconds
-
-        def in_frame(frame: int) -> Neighbours:
-            return {peer: each for peer, each in placed.items() if each.frame == frame}
-
         self._neighbourhood.keep(self.peers.listening())
         unseen_by = {
             p for p, h in alive.items() if h.place is not None and h.place >= h.message.sensed
         }
-        self._linearised_at = in_frame(self.frame.id)
+        self._linearised_at = _in_frame(placed, self.frame.id)
         if (
             tracker.rests(self.estimate, self._linearised_at, unseen_by, self.doubted)
             and not self.is_moving
@@ -163,7 +156,7 @@ class PoseAgent(Agent):
         tracker.update(self._linearised_at, unseen_by)
         self._find_motion()
         self._choose_pose(placed)
-        neighbours = self._linearised_at = in_frame(self.frame.id)
+        neighbours = self._linearised_at = _in_frame(placed, self.frame.id)
         if self.frame.id != NO_FRAME:
             self._name_datum(neighbours)
             in_map = self.frame.id == ANCHORS_FRAME
@@ -174,7 +167,6 @@ class PoseAgent(Agent):
                 self._corrector.freeze(
                     neighbours, self.frame.id, tracker.pulls(self.doubted), seconds
                 )
-        self._has_cycled = True
         return neighbours
 
     def _find_motion(self) -> None:
@@ -192,7 +184,7 @@ class PoseAgent(Agent):
             self._local = None
 
     def _choose_pose(self, placed: Neighbours) -> None:
-        """Start from an anchor's value, from a given pose, or from the readings in the best frame."""
+        """Start from an anchor's value, a given pose, or the readings in the best frame."""
         front_end, tracker, alive = self.front_end, self.tracker, self.peers.alive
         seconds, own = front_end.matcher.seconds, self.frame
         frames = [Frame(ANCHORS_FRAME)] * tracker.sees_map
@@ -210,7 +202,7 @@ class PoseAgent(Agent):
             each.id: each for each in sorted(frames, key=Frame.rank, reverse=True)
         }.values():
             if frame.id != own.id and (own.id == NO_FRAME or frame.rank() > own.rank()):
-                members = {peer: each for peer, each in placed.items() if each.frame == frame.id}
+                members = _in_frame(placed, frame.id)
                 if front_end.localiser.enter(members, frame.id == ANCHORS_FRAME, seconds):
                     self._take_pose(frame)
                     return
@@ -239,50 +231,37 @@ class PoseAgent(Agent):
         """The smoother does that."""
 
     def _payload(self, view: View, sensed: Iterable[str]) -> dict[str, Any]:
-        front_end, fields, window = self.front_end, self._fields, self.front_end.smoother.window
-        tag = Tag.of(self.frame.id, front_end.localiser.jumps, self._corrector.applied)
+        fields = self._round_fields(view, sensed, None if self.is_moving else self.regime.lockstep)
+        tag = Tag.of(self.frame.id, self.front_end.localiser.jumps, self._corrector.applied)
         is_news, self._tag = tag != self._tag, tag
         if self._speaks or is_news:
-            fields["motion"] = front_end.matcher.motion().encode()
-            if (
-                self._has_cycled
-                or is_news
-                or fields.get("readings")
-                or self.is_moving
-                or self._lacks_readings()
-            ):
-                acknowledged = self._neighbourhood.acknowledged(self.peers.alive)
-                fields["readings"] = front_end.smoother.readings.outgoing(
-                    acknowledged, front_end.matcher.seconds
-                )
-                self._acknowledged = acknowledged
-            fields["received"] = self._neighbourhood.received()
-            if self.frame.id != NO_FRAME:
-                fields["window"] = summarise(
-                    window, tag, front_end.localiser.state(self.doubted), self.is_moving
-                )
-                if is_news or (self._is_due(DRAWS_PERIOD) if self.is_moving else self._has_cycled):
-                    fields["draws"] = summarise_draws(window, tag, self.tracker.has_ranges)
-            self._has_cycled = self._speaks = False
-        paper = self._round_fields(view, sensed, None if self.is_moving else self.regime.lockstep)
-        if self.is_moving:
-            if self._is_due(SHOWN_PERIOD) or is_news or not self._shown:
-                self._shown = paper["estimate"]
-                fields["misfits"] = self.tracker.misfits()
-            paper["estimate"] = self._shown
+            self._refresh_streams(tag, is_news)
+        if not self.is_moving:
+            self._shown = {}
+        elif self._is_due(SHOWN_PERIOD) or is_news or not self._shown:
+            self._shown = {"estimate": fields["estimate"], "misfits": self.tracker.misfits()}
+        fields |= {"covariance": [0.0] * self._space.dim**2, "motion_hops": self._motion_hops}
         return (
-            paper
-            | fields
+            fields
+            | {"datum": self.tracker.datum}
+            | self._streams
+            | self._shown
             | self._corrector.fields()
-            | {
-                "covariance": [0.0] * self._space.dim**2,
-                "motion_hops": self._motion_hops,
-                "datum": self.tracker.datum,
-            }
         )
 
-    def _lacks_readings(self) -> bool:
-        return self._neighbourhood.acknowledged(self.peers.alive) != self._acknowledged
+    def _refresh_streams(self, tag: Tag, is_news: bool) -> None:
+        front_end, tracker, streams = self.front_end, self.tracker, self._streams
+        smoother, matcher, self._speaks = front_end.smoother, front_end.matcher, False
+        acknowledged = self._neighbourhood.acknowledged(self.peers.alive)
+        streams["motion"] = matcher.motion().encode()
+        streams["readings"] = smoother.readings.outgoing(acknowledged, matcher.seconds)
+        streams["received"] = self._neighbourhood.received()
+        if self.frame.id != NO_FRAME:
+            state = front_end.localiser.state(self.doubted)
+            streams["window"] = summarise(smoother.window, tag, state, self.is_moving)
+            if is_news or self._draws_sent != tracker.draws_taken:
+                streams["draws"] = summarise_draws(smoother.window, tag, tracker.has_ranges)
+                self._draws_sent = tracker.draws_taken
 
     def _news(self) -> object:
         return super()._news(), self._corrector.is_ready, self.is_new, not self.causes()
@@ -299,3 +278,7 @@ class PoseAgent(Agent):
             ready=self._corrector.is_ready,
             converged=self.health.converged,
         )
+
+
+def _in_frame(neighbours: Neighbours, frame: int) -> Neighbours:
+    return {peer: each for peer, each in neighbours.items() if each.frame == frame}

@@ -114,7 +114,7 @@ class PoseSpace(Space):
         return join(self._log(self._compose(split(self.about(y, origin)), back)))
 
     def recentring(self, old: Array, new: Array) -> Array:
-        """Return the matrix that takes a left step about the point `old` to the same about `new`."""
+        """Return the matrix that takes a left step about the point `old` to one about `new`."""
         return self.inverse_adjoint(self.about(self.identity(), old - new))
 
     def linearize(self, source: Array, target: Array, z: Array) -> tuple[Array, Array, Array]:

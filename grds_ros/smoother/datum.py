@@ -28,7 +28,7 @@ class Datum:
         hears: Mapping[str, Sequence[str]],
         seconds: float,
     ) -> None:
-        """Name the next if it is due: of those that hear all before it, one with a long baseline."""
+        """Name the next if due: of those that hear all before it, one with a long baseline."""
         self.names = [name for name in self.names if name in neighbours]
         scores = {
             peer: min(each.state.spread, math.hypot(*each.head[: self._axes]))

@@ -132,7 +132,7 @@ class Factors:
 
     @property
     def are_static(self) -> bool:
-        """Whether all are poses or points between still ends, which condense to the paper's links."""
+        """Whether all are poses or points between still ends, as in the paper."""
         return not (self.moves.any() or (self.kind > POINT).any())
 
     def by_end(self, of_source: Array, of_target: Array) -> tuple[Array, Array]:

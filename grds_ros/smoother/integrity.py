@@ -135,7 +135,7 @@ def route(tallies: Iterable[Tally]) -> float:
 def unhealthy_sources(
     tallies: Mapping[Source, Tally], states: Mapping[str, State], depth: float
 ) -> list[str]:
-    """Return the doubted neighbours that a pose rests on: none, if a sound one is nearer the map."""
+    """Return the doubted neighbours that a pose rests on, unless a sound one is upstream."""
     upstream = {s.peer for s, t in tallies.items() if t.depth < depth and not t.contradicts}
     doubted = sorted(peer for peer in upstream if peer is not None and states[peer].doubted)
     return doubted if len(doubted) == len(upstream) else []

@@ -1,4 +1,4 @@
-"""Whether a node has the right pose: its start, its relocalisation, and the grounds for its verdict."""
+"""Whether a node has the right pose: its start, its relocalisation, and what speaks for it."""
 
 import math
 import random
@@ -155,9 +155,10 @@ class Localiser:
             or not (self.open or (self._robust and (against >= SUSPECT or contradicted > 1)))
         ):
             self.rival, self._lost_at, self._span = None, math.inf, self._lost_after
-        elif self._is_search_due(system, seconds):
-            if self._relocalise(neighbours, in_map, against, seconds):
-                return True
+        elif self._is_search_due(system, seconds) and self._relocalise(
+            neighbours, in_map, against, seconds
+        ):
+            return True
         if self.is_new and not self.open and self._lost_at == math.inf:
             self.is_new = not self._is_confirmed(neighbours, upstream, self.age(seconds))
             self.has_jumped &= self.is_new
@@ -215,8 +216,7 @@ class Localiser:
         sure = [
             tallies[source]
             for source in upstream
-            if tallies[source].agrees
-            and not (source.peer in neighbours and neighbours[source.peer].state.is_new)
+            if tallies[source].agrees and source.peer not in _new_among(neighbours)
         ]
         if self.has_jumped:
             return len(sure) > 1 or age >= JUMPED_FOR
@@ -273,7 +273,7 @@ class Localiser:
         # It follows at once where its own pose is a first guess, or where its sources have jumped.
         leaders = {smoother.readings.sources[k].peer for k in rows.sources[gained & (votes == 1)]}
         is_start = self.is_new and not (self._is_told or self.has_jumped)
-        is_start |= all(peer in neighbours and neighbours[peer].state.is_new for peer in leaders)
+        is_start |= leaders <= _new_among(neighbours)
         if not window.moves and not rows.moves.any():
             wait = SEARCH_PERIOD
         # A wrong mounting puts the best pose elsewhere at every turn, and a jump would hide that.
@@ -337,3 +337,7 @@ class Localiser:
         self.is_new, self._placed_at, self._lost_at = self._robust, seconds, math.inf
         self.rival = self.fault = self.tallies = None
         self.rests_on = []
+
+
+def _new_among(neighbours: Neighbours) -> set[str]:
+    return {peer for peer, each in neighbours.items() if each.state.is_new}

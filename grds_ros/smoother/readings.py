@@ -74,6 +74,7 @@ class Readings:
         links = rows.moves & np.array([source.peer is not None for source in sources])
         rough = slice(Factors.EXACT + 1, None)
         rows.table[links, rough] = rounded(rows.table[links, rough], np.float32)
+        rows.root[links] = rounded(rows.root[links], np.float16)
         self._new.append(rows.table)
 
     def outgoing(self, acknowledged: Mapping[str, float], seconds: float) -> list[float]:
@@ -115,12 +116,9 @@ class Readings:
             Source(peer, peer, str(number), channel=int(kind), incoming=True)
             for number, kind in zip(rows.channel.tolist(), rows.kind.tolist(), strict=True)
         ]
-        if fresh := set(sources) - self._numbers.keys():
-            if (
-                len(fresh) + sum(s.peer == peer and s.incoming for s in self._numbers)
-                > MAX_CHANNELS
-            ):
-                raise Refused("wrong length", "it has too many sensors for one link")
+        held = {each for each in self._numbers if each.peer == peer and each.incoming}
+        if len(held.union(sources)) > MAX_CHANNELS:
+            raise Refused("wrong length", "it has too many sensors for one link")
         rows.keep[:] = np.where(rows.moves, rows.keep, rows.keep.clip(1, MAX_STILL))
         rows.source[:] = list(map(self._number, sources))
         rows.time[:] = seconds - rows.time

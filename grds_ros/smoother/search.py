@@ -57,7 +57,7 @@ class Found(NamedTuple):
 
 
 class RigidFit:
-    """Readings, with this node's whole window as one keyframe. Its drift is added to their noise."""
+    """Readings, with this node's window as one keyframe. Its drift adds to their noise."""
 
     def __init__(self, window: Window, rows: Factors, others: Others) -> None:
         self.space = space = window.space
@@ -208,7 +208,7 @@ def search(
 
 
 def _spread(covariance: Array, offsets: Array, axes: int, turns: bool) -> tuple[Array, Open | None]:
-    """Return a covariance that covers some rivals, and what is open. Heading counts if it `turns`."""
+    """Return a covariance that covers some rivals, and what is open. Only a robot `turns`."""
     position, heading = covariance[:axes, :axes], covariance[axes:, axes:]
     shifts = offsets[:, :axes]
     apart = (

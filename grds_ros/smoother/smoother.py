@@ -27,7 +27,7 @@ NOBODY = -1
 
 
 class Smoother:
-    """A peer's readings are forgotten when none has come for `lifetime` seconds, unless that is 0."""
+    """A peer's readings go when none has come for `lifetime` seconds, unless that is 0."""
 
     def __init__(self, space: PoseSpace, name: str, lifetime: float = 0.0) -> None:
         self.space = space
@@ -125,7 +125,7 @@ class Smoother:
         return rows, Others(rows, slots[used], [neighbours[peer] for peer in peers]), peers, used
 
     def restart(self, pose: Array, since: float = -math.inf) -> None:
-        """Place the window anew. A robot forgets what it saw, and how it was seen, before a time."""
+        """Place the window anew. A robot forgets all readings from before a time."""
         window, rows = self.window, self.readings.rows
         if window.moves and since > -math.inf:
             window.cut(min(int(np.searchsorted(window.times, since)), len(window) - 1))
@@ -176,7 +176,7 @@ class Smoother:
         return np.where(rows.drifts()[1] >= since[slots], slots, NOBODY), peers
 
     def _stale(self, seconds: float, lasting: Collection[str]) -> Mask:
-        """Mark the sources that have outlived the lifetime. A robot's readings of the map do not."""
+        """Mark the sources that have timed out. A robot's readings of the map never do."""
         sources, rows = self.readings.sources, self.readings.rows
         if not self._lifetime:
             return np.zeros(len(sources), dtype=bool)

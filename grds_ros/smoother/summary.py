@@ -28,7 +28,7 @@ class Tag(NamedTuple):
     """The last whose correction was applied."""
 
     @classmethod
-    def of(cls, frame: int, jumps: int, epoch: int) -> "Tag":
+    def of(cls, frame: int, jumps: float, epoch: float) -> "Tag":
         """Return it in numbers that take few bytes."""
         return cls(frame % 2**24, jumps % 2**11, epoch % 2**11)
 
@@ -111,10 +111,9 @@ class Draws:
 def summarise_draws(window: Window, tag: Tag, ranges: bool) -> list[float]:
     """Return the numbers of `Draws`. Those of the bias are zero, unless it has `ranges`."""
     knots = window.errors[knots_of(len(window), min(len(window), KNOTS))[0]]
-    parts = ranges * window.bias_errors, knots[:-1] - knots[-1]
-    small = rounded(np.concatenate([each.ravel() for each in parts]), np.float16)
-    newest = rounded(knots[-1].ravel(), np.float32)
-    return np.concatenate([tag, window.origin, small, newest]).tolist()
+    parts = ranges * window.bias_errors, knots[:-1] - knots[-1], knots[-1]
+    numbers = rounded(np.concatenate([each.ravel() for each in parts]), np.float16)
+    return np.concatenate([tag, window.origin, numbers]).tolist()
 
 
 class Neighbour(NamedTuple):

@@ -38,7 +38,7 @@ Solve = Callable[[Array], Array]
 
 
 def factorise(matrix: Array) -> Solve:
-    """Return the solver of a positive definite matrix. Rounding gets as much damping as it needs."""
+    """Return the solver of a positive definite matrix. Rounding gets the damping that it needs."""
     for damping in 1e-13, 1e-9, 1e-5, 0.1:
         damped = matrix + np.diag(damping * matrix.diagonal())
         try:
@@ -213,7 +213,7 @@ class System:
         return (inverse[chosen] + inverse[chosen].T) / 2, spread @ spread.T / DRAWS
 
     def stated(self) -> tuple[Array, Array]:
-        """Return the covariance of the newest base on its own axes, and the constants' variances."""
+        """Return the newest base's covariance on its own axes, and the constants' variances."""
         dim, axes, parts = self.space.dim, self.space.axes, self.covariances(len(self.poses) - 1)
         own, theirs = (self._to_base @ each[:dim, :dim] @ self._to_base.T for each in parts)
         # The damping of the heading is taken out again where readings measure that (Woodbury).
@@ -263,10 +263,8 @@ class System:
                 force += information[:, :dim] @ self._expected[key]
                 gain = np.eye(dim + 2)
                 gain[:, :dim] += information[:, :dim] @ self._drifts[key]
-                information, force = (
-                    np.linalg.solve(gain, information),
-                    np.linalg.solve(gain, force),
-                )
+                information[:] = np.linalg.solve(gain, information)
+                force[:] = np.linalg.solve(gain, force)
         if memory:
             kept = memory * pseudo_inverse(np.add(*self.covariances(first))[:dim, :dim])
             here = self.space.local_left(self.poses[first], window.poses[first], self.origin)

@@ -43,7 +43,7 @@ def findings(
     against = {s: _contradicts(s) for s, t in tallies.items() if t.contradicts}
     if fault and _is_of_link(fault):
         against |= {source: _misfit(space, source, fault) for source in fault.sources}
-    causes, warnings, suspects = [], [], []
+    causes, warnings, suspects = result = Findings([], [], [])
     for sensor in dict.fromkeys(s.sensor for s in tallies if not s.incoming):
         own = [s for s, t in tallies.items() if s.sensor == sensor and not s.incoming]
         judged = [s for s in own if tallies[s].depth < LOST or localiser.is_upstream(tallies[s])]
@@ -81,7 +81,7 @@ def findings(
         causes.append(f"its estimate rests on unhealthy nodes: {some(localiser.rests_on)}")
     if localiser.has_jumped:
         causes.append(JUMPED)
-    return Findings(causes, warnings, suspects)
+    return result
 
 
 def describe(space: PoseSpace, fault: Fault) -> str:
@@ -115,7 +115,7 @@ def _is_of_link(fault: Fault) -> bool:
 def _is_outvoted(
     localiser: Localiser, source: Source, tallies: Mapping[Source, Tally], against: Iterable[Source]
 ) -> bool:
-    """Two sources that are not this node's echo must confirm it, and for the map more than deny it."""
+    """Two sources that are no echo must confirm the pose. Of the map, more than deny it."""
     agreeing = [s for s, each in tallies.items() if each.agrees and s not in against]
     if source.peer is None:
         denying = sum(s.peer is None for s in against)

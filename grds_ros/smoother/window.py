@@ -16,7 +16,7 @@ BIAS_SIGMAS = np.array([0.3, 0.04])
 """Of an uncalibrated radio's offset, in metres, and of its scale."""
 SPACING = 0.45
 """Seconds between new keyframes. Until then the newest moves along with the robot."""
-MAX_KEYFRAMES = 40
+MAX_KEYFRAMES = 32
 """Beyond these, older ones are thinned out."""
 LEAST_DRIFT = 1e-6
 """A robot whose odometry has gathered less variance is parked, and needs no new keyframe."""

@@ -71,7 +71,7 @@ class Diagnosis:
                 self._groups.append(_Group(own, [] if peer is None else [neighbours[peer]], theirs))
 
     def run(self) -> Generator[None, None, str]:
-        """Return the likely mistake, or "". It yields after each trial, so that ticks stay short."""
+        """Return the likely mistake, or "". It yields after each trial, to keep ticks short."""
         if not self._groups:
             return ""
         least, found = -np.log(self._weights(None)).mean(), ""
@@ -85,7 +85,7 @@ class Diagnosis:
         return found
 
     def _trials(self) -> Iterator[tuple[str, Correction] | None]:
-        """Yield the usual mistakes, then the best scale and mounting; None while those are fitted."""
+        """Yield the usual mistakes, then the best scale and mounting; None while fitting."""
         yield from usual_mistakes()
         space, factor, mounting = self._space, 1.0, self._space.identity()
         for _ in range(ITERATIONS):
@@ -101,7 +101,7 @@ class Diagnosis:
             yield f"the sensor's mounting {size}", partial(_remounted, space.to_ros(mounting))
 
     def _fits(self, correction: Correction | None) -> Iterator[tuple[Factors, Residuals, int]]:
-        """Yield each group's rows, their residuals at the best rigid motion, and how many are ours."""
+        """Yield each group's rows, their residuals at the best motion, and how many are ours."""
         for detections, neighbours, theirs in self._groups:
             corrected = [_corrected(self._space, each, correction) for each in detections]
             rows = factors_of(self._space, corrected) + theirs

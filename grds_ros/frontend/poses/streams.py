@@ -46,7 +46,7 @@ class Passed(NamedTuple):
 
 
 class Stream:
-    """One sensor's readings of one target. It remembers `memory` stamped ones, to count them once."""
+    """One sensor's readings of one target. It remembers the last `memory` stamps."""
 
     def __init__(self, memory: int) -> None:
         self.heard_at = 0.0

@@ -1,6 +1,7 @@
 """One cycle of a pose's estimation, and what it leaves for users: covariance and findings."""
 
 import math
+import operator
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -22,6 +23,8 @@ from grds_ros.smoother.window import BIAS_SIGMAS
 
 Neighbours = Mapping[str, Neighbour]
 
+DRAWS_PERIOD = 0.35
+"""Seconds between two updates of the draws and of the covariance, in a moving fleet."""
 DRAWS_REST = 1e-3
 """Draws that would change by less than this share stand still, so that a node at rest is quiet."""
 HURRY = 4.0
@@ -37,7 +40,8 @@ class Tracker:
     def __init__(self, front_end: PoseFrontEnd, fixed: Array | None) -> None:
         space = self._space = front_end.space
         self.covariance = np.eye(space.dim) * UNKNOWN_SIGMAS[0] ** 2
-        """Of the base at the newest keyframe, on its own axes."""
+        """Of the base when that was last computed, on its own axes."""
+        self.draws_taken = 0
         self.findings = Findings([], [], [])
         self.is_outdated = False
         """Whether the next linearisation should not wait."""
@@ -47,8 +51,12 @@ class Tracker:
         self._bias_variances = BIAS_SIGMAS**2
         self._drawn_for = self._resets = -1
         self._inputs: tuple[object, ...] = ()
+        self._values: object = None
         self._is_moving = self._is_settled = self._in_map = False
-        self._seconds = 0.0
+        self._seconds = self._draws_due = 0.0
+        self._stated_at = space.identity(), np.zeros((space.dim, space.dim))
+        """The odometry's pose and covariance at that time."""
+        self._was_doubtful = False
 
     @property
     def is_fixed(self) -> bool:
@@ -96,7 +104,7 @@ class Tracker:
         """Forget the pose."""
         self._smoother.restart(self._space.identity(), since=self._seconds)
         self._front_end.links, self.findings, self._in_map = View(), Findings([], [], []), False
-        self._localiser.tallies, self._inputs = None, ()
+        self._localiser.tallies = self._values = None
 
     def start(self, pose: Array, is_root: bool) -> None:
         """Take a pose that no reading gave. A robot holds on to it, having nothing else."""
@@ -105,7 +113,7 @@ class Tracker:
         self._localiser.start(pose, self._seconds, is_root or self._fixed is not None)
         if window.moves:
             window.hold(np.eye(dim))
-        self.is_outdated, self._inputs = True, ()
+        self.is_outdated, self._values = True, None
 
     def take_initial_pose(self) -> bool:
         """Start from a pose that a user has given, if there is a new one that is whole."""
@@ -129,12 +137,15 @@ class Tracker:
         front_end, smoother = self._front_end, self._smoother
         if estimate is not None and not self._is_moving:
             smoother.window.poses = estimate[None]
-        inputs = estimate, smoother.readings.rows, *neighbours.values()
-        before, self._inputs = self._inputs, (*inputs, doubted, len(unseen_by))
-        is_same = len(before) == len(self._inputs) and all(
-            a is b or (type(a) is np.ndarray and np.array_equal(a, b))
-            for a, b in zip(before, self._inputs, strict=True)
+        inputs = smoother.readings.rows, *neighbours.values()
+        values = (
+            None if estimate is None else estimate.tobytes(),
+            doubted,
+            len(unseen_by),
+            len(inputs),
         )
+        is_same = values == self._values and all(map(operator.is_, inputs, self._inputs))
+        self._inputs, self._values = inputs, values
         is_busy = (
             self._localiser.is_busy or front_end.inspector.is_busy or front_end.settings.lifetime
         )
@@ -196,9 +207,9 @@ class Tracker:
             return estimate, self.covariance
         if (drift := self._front_end.matcher.odometry.drift()) is None or not window.moves:
             return None
-        ahead = space.inverse_adjoint(space.between(window.odometry[-1], drift.pose))
+        ahead = space.inverse_adjoint(space.between(self._stated_at[0], drift.pose))
         to_base = space.inverse_adjoint(drift.pose)
-        since = to_base @ (drift.covariance - window.covariances[-1]) @ to_base.T
+        since = to_base @ (drift.covariance - self._stated_at[1]) @ to_base.T
         covariance = ahead @ self.covariance @ ahead.T + since
         return space.compose(estimate, drift.pose), (covariance + covariance.T) / 2
 
@@ -214,7 +225,7 @@ class Tracker:
         return found
 
     def misfits(self) -> list[float]:
-        """Return for each link the key of its peer, and the sigmas by which its newest reading is off."""
+        """Return for each link the key of its peer, and its newest reading's misfit in sigmas."""
         if (system := self._smoother.system) is None:
             return []
         sizes = rounded(np.sqrt(system.fit.squares / system.rows.dof), np.float16)
@@ -226,13 +237,18 @@ class Tracker:
         localiser, window, system = self._localiser, self._smoother.window, self._smoother.system
         assert system
         is_first, self._drawn_for = self._drawn_for != localiser.jumps, localiser.jumps
+        is_doubtful = localiser.open or localiser.rival or self._was_doubtful
+        if self._is_moving and not (is_first or is_doubtful or self._seconds >= self._draws_due):
+            return
+        self._draws_due, self.draws_taken = self._seconds + DRAWS_PERIOD, self.draws_taken + 1
+        self._was_doubtful = bool(localiser.open or localiser.rival)
+        self._stated_at = window.odometry[-1].copy(), window.covariances[-1].copy()
         if localiser.is_root and not window.moves and not self.is_fixed:  # The frame is its own.
             self.covariance, self._is_settled = np.zeros(self.covariance.shape), True
             return
         before = window.errors, window.bias_errors
         hurries = not self._is_moving and localiser.age(self._seconds) < HURRY
-        change = system.step_draws(q, is_first, MOMENTUM * hurries)
-        self._is_settled = change < DRAWS_REST
+        self._is_settled = system.step_draws(q, is_first, MOMENTUM * hurries) < DRAWS_REST
         self.is_outdated = hurries and not self._is_settled
         if self._is_settled and not self._is_moving:
             window.errors, window.bias_errors = before
