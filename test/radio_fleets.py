@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from grds_ros.config.fleet import read_fleet
-from grds_ros.evaluation.radio_trials import rigid_fit_error, run_radios
+from grds_ros.evaluation.radio_trials import run_radios
 from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.sim.radios import Radios
 from trials.fleets import figure_of_eight, write_fleet
@@ -75,3 +75,11 @@ def rigid_error(run):
     last = run.seconds == run.seconds[-1]
     true = [run.paths[name](run.seconds[-1]) for name in run.names[last]]
     return rigid_fit_error(run.positions[last], np.array(true)[:, : run.positions.shape[1]])
+
+
+def rigid_fit_error(found, true):
+    """Return the RMS distance that the best rigid fit leaves. Ranges cannot tell a mirror image."""
+    fit = orthogonal_procrustes(
+        found := found - found.mean(axis=0), true := true - true.mean(axis=0)
+    )
+    return math.sqrt(np.mean(np.sum((found @ fit[0] - true) ** 2, axis=1)))

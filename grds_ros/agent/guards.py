@@ -15,6 +15,7 @@ from grds_ros.measurements.difference import Difference
 from grds_ros.measurements.noise import MIN_VARIANCE
 
 MAX_MATRIX = 1e15 / MIN_VARIANCE
+MAX_MOTION = 4096
 
 
 class Drops:
@@ -129,6 +130,7 @@ def _check_header(message: Broadcast, space: Space) -> None:
         not message.measured <= message.sensed <= len(message.peers) <= MAX_NEIGHBOURS
         or len(message.values) != message.measured * space.size
         or len(message.information) != message.measured * space.dim**2
+        or len(message.motion) > MAX_MOTION
         or len(message.estimate) + len(message.previous_estimate) > 2 * space.size
         or len(message.covariance) > space.dim**2
     ):

@@ -28,7 +28,9 @@ from grds_ros.smoother.summary import Tag, summarise, summarise_draws
 CYCLE = 0.2
 """Seconds between two linearisations, at any higher rate. Ticks in between use the last. The
 window, odometry and readings are broadcast after each."""
-SHOWN_PERIOD = 1.0
+IDLE_CYCLE = 2.5 * CYCLE
+"""A robot that has no new reading linearises only after so many seconds."""
+SHOWN_PERIOD = 2.0
 """Seconds between two broadcasts of what only a visualiser reads."""
 HOLD = 2 * CYCLE
 """Seconds for which a still device that has jumped takes no step: its neighbours' weights are
@@ -53,7 +55,7 @@ class PoseAgent(Agent):
         self._linearised_at: Neighbours = {}
         self._tag: Tag | None = None
         self._speaks, self._draws_sent = False, 0
-        self._jumped_at = -math.inf
+        self._jumped_at = self._cycled_at = -math.inf
         self._energy = math.inf
         self._shown: dict[str, Any] = {}
 
@@ -110,6 +112,7 @@ class PoseAgent(Agent):
         front_end, alive, seconds = self.front_end, self.peers.alive, self._clock.seconds
         front_end.view(now)
         front_end.matcher.odometry.drift()
+        self._speaks = False
         placed = self._neighbourhood.placed(alive)
         neighbours = _in_frame(placed, self.frame.id)
         self._age_frame([heard.message for heard in alive.values()], elapsed)
@@ -117,16 +120,9 @@ class PoseAgent(Agent):
             self._take_pose(self.frame, has_jumped=False)
         if self._corrector.waits_for(neighbours, seconds) and not front_end.initial:
             return front_end.links
-        # What changes who is linked, or the whole pose, does not wait.
-        is_urgent = front_end.initial or neighbours.keys() != self._linearised_at.keys()
-        is_urgent = is_urgent or (self.frame.id == NO_FRAME and bool(placed or front_end.has_news))
-        if (
-            self._is_due(CYCLE)
-            or is_urgent
-            or self.tracker.is_outdated
-            or front_end.smoother.is_corrected
-        ):
-            neighbours, self._speaks = self._cycle(placed), True
+        self._speaks = self._is_due(CYCLE)
+        if self._needs_cycle(neighbours, bool(placed)):
+            neighbours, self._speaks, self._cycled_at = self._cycle(placed), True, seconds
         is_anchor = self.settings.fixed is not None or self.tracker.is_anchor
         if not self.is_moving:
             self._held = seconds - self._jumped_at < HOLD
@@ -138,6 +134,18 @@ class PoseAgent(Agent):
             self._energy = min(self._energy, system.step(self.settings.q))
             self._move(front_end.smoother.window.poses[-1])
         return front_end.links
+
+    def _needs_cycle(self, neighbours: Neighbours, hears_poses: bool) -> bool:
+        """What changes who is linked, or the whole pose, does not wait."""
+        front_end, tracker = self.front_end, self.tracker
+        if front_end.initial or tracker.is_outdated or front_end.smoother.is_corrected:
+            return True
+        if neighbours.keys() != self._linearised_at.keys():
+            return True
+        if self.frame.id == NO_FRAME and (hears_poses or front_end.has_news):
+            return True
+        is_idle = front_end.settings.moving and not (tracker.has_news or self.is_new)
+        return self._speaks and not (is_idle and self._clock.seconds - self._cycled_at < IDLE_CYCLE)
 
     def _cycle(self, placed: Neighbours) -> Neighbours:
         """Take in what has come, find or check the pose, and linearise. Return the neighbours."""
@@ -153,7 +161,7 @@ class PoseAgent(Agent):
             and len(placed) == len(self._linearised_at)
         ):
             return self._linearised_at
-        tracker.update(self._linearised_at, unseen_by)
+        tracker.update(placed, unseen_by)
         self._find_motion()
         self._choose_pose(placed)
         neighbours = self._linearised_at = _in_frame(placed, self.frame.id)
@@ -251,12 +259,14 @@ class PoseAgent(Agent):
 
     def _refresh_streams(self, tag: Tag, is_news: bool) -> None:
         front_end, tracker, streams = self.front_end, self.tracker, self._streams
-        smoother, matcher, self._speaks = front_end.smoother, front_end.matcher, False
+        smoother, matcher = front_end.smoother, front_end.matcher
         acknowledged = self._neighbourhood.acknowledged(self.peers.alive)
         streams["motion"] = matcher.motion().encode()
         streams["readings"] = smoother.readings.outgoing(acknowledged, matcher.seconds)
         streams["received"] = self._neighbourhood.received()
-        if self.frame.id != NO_FRAME:
+        if self.frame.id != NO_FRAME and (
+            is_news or self._cycled_at == self._clock.seconds or not self.is_moving
+        ):
             state = front_end.localiser.state(self.doubted)
             streams["window"] = summarise(smoother.window, tag, state, self.is_moving)
             if is_news or self._draws_sent != tracker.draws_taken:

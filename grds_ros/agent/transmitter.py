@@ -16,7 +16,7 @@ OVERDUE = 1.5
 """A neighbour that is silent for so many of those is asked for a reply on every tick. So loss is
 hardly more likely to cut a quiet link than a busy one."""
 
-STREAM_REST = 0.4
+STREAM_REST = 0.5
 """A stream's value is soon replaced by the next, so it is sent only once. One that
 has stood for these seconds may be the last, and is then delivered like any other field."""
 

@@ -65,13 +65,3 @@ def run_radios(
     kinds = float, str, float, float, float, bool
     columns: list[np.ndarray] = [np.array([r[k] for r in rows], t) for k, t in enumerate(kinds)]
     return RadioRun(player, paths, exchanges, *columns)
-
-
-def rigid_fit_error(found: Array, true: Array) -> float:
-    """Return the RMS distance between (n, axes) points that the best rigid fit leaves.
-
-    The fit may mirror them, which mutual ranges cannot tell.
-    """
-    found, true = found - found.mean(axis=0), true - true.mean(axis=0)
-    left, _, right = np.linalg.svd(found.T @ true)
-    return math.sqrt(np.mean(np.sum((found @ left @ right - true) ** 2, axis=1)))

@@ -6,8 +6,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from grds_ros.agent.agent import Agent
+from grds_ros.agent.correction import COLUMNS
+from grds_ros.agent.corrector import PERIOD
 from grds_ros.agent.messages import STATUS_PERIOD, Broadcast
 from grds_ros.agent.packets import Packet, pack
+from grds_ros.agent.pose_agent import CYCLE
 from grds_ros.agent.settings import Settings
 from grds_ros.agent.transmitter import KEEP_ALIVE
 from grds_ros.bootstrap.wire_size import wire_size
@@ -16,10 +19,17 @@ from grds_ros.config.names import resolve
 from grds_ros.config.parameters import agent_settings
 from grds_ros.evaluation.links import Links
 from grds_ros.frontend.averaging import AveragingFrontEnd
+from grds_ros.frontend.poses.odometry import SPACING, STRETCH
+from grds_ros.geometry.spaces import Space
 from grds_ros.sim.runner import Runner
+from grds_ros.smoother.draws import DRAWS, KNOTS
+from grds_ros.smoother.window import MAX_KEYFRAMES
 
 HEADERS = 20 + 8 + 20 + 12 + 24 + 60
 """The bytes that IPv4, UDP, RTPS, its time stamp, its DATA and Fast DDS's own part add."""
+
+HALF, SINGLE = 2.25, 4.25
+"""The bytes of a compact number of each precision."""
 
 SENT_TWICE = 2
 """A change is sent on its tick and on the next, during which its acknowledgement is on the way."""
@@ -45,13 +55,18 @@ def message_size(packet: bytes) -> int:
 def forecast_traffic(fleet: Fleet, links: Links) -> dict[str, Traffic]:
     """Count a packet to each neighbour, and the statuses to one supervisor."""
     sizes, busy, quiet = {}, {}, {}
+    keys = "odometry_topic", "range_topics"
+    moves = any(member.parameters[key] for member in fleet.members.values() for key in keys)
     for name, member in fleet.members.items():
         rate, timeout = member.parameters["rate"], member.parameters["timeout"]
         sizes[name], keep_alive = _packet_sizes(fleet, member, links)
-        busy[name] = (sizes[name] + HEADERS) * rate
+        packets = rate
+        if moves:
+            packets, sizes[name] = _moving(fleet, member, links, keep_alive)
+        busy[name] = (sizes[name] + HEADERS) * packets
         ticks = math.ceil(min(KEEP_ALIVE, timeout / 4) * rate - 1e-6)
         quiet[name] = (keep_alive + HEADERS) * rate / ticks
-        if member.parameters["odometry_topic"]:  # Its odometry goes on, even when it is parked.
+        if moves:  # It goes on even when all are parked.
             quiet[name] = busy[name]
     traffic = {}
     for name, peers in links.neighbours.items():
@@ -86,7 +101,36 @@ def _packet_sizes(fleet: Fleet, member: Member, links: Links) -> tuple[float, in
 
     bare = size()
     is_fixed = agent_settings(values).fixed is not None
-    return size("round", *() if is_fixed else ("estimate", "previous_estimate")), bare
+    working = size("round", *() if is_fixed else ("estimate", "previous_estimate"))
+    return working + _draws_size(space, 1) * (not (space.linear or is_fixed)), bare
+
+
+def _draws_size(space: Space, knots: int) -> float:
+    return 8 * space.dim + HALF * DRAWS * space.dim * knots
+
+
+def _moving(fleet: Fleet, member: Member, links: Links, bare: int) -> tuple[float, float]:
+    """Return the packets a second, and their mean size, of a node in a fleet that moves."""
+    space, rate, measured = fleet.space, member.parameters["rate"], len(links.measures[member.id])
+    has_odometry, cycles = bool(member.parameters["odometry_topic"]), min(rate, 1 / CYCLE)
+    older = (MAX_KEYFRAMES - 1) * (space.dim + 1) * HALF + STRETCH / SPACING * (
+        2 + space.size
+    ) * SINGLE
+    each_cycle = (
+        160 + 16 * space.size + has_odometry * older + 12 * len(links.neighbours[member.id])
+    )
+    reading = 60 + 3 * space.size * SINGLE + space.dim**2 * HALF
+    # A correction takes about three rounds a node, and each link goes out until it has arrived.
+    vector, rounds = space.dim * COLUMNS * SINGLE, min(3 * len(fleet.members), PERIOD * rate)
+    correction = rounds * 2 * vector + SENT_TWICE * measured * (vector + 8 * space.dim**2)
+    a_second = (
+        cycles * each_cycle
+        + min(rate, 0.5 / CYCLE) * _draws_size(space, KNOTS if has_odometry else 1)
+        + measured * min(fleet.simulation["rate"], 10) * reading
+        + correction / PERIOD
+    )
+    packets = min(rate, 2 * cycles + rounds / PERIOD)
+    return packets, bare + a_second / packets
 
 
 def _status_size(fleet: Fleet, member: Member, peers: list[str]) -> int:

@@ -37,7 +37,9 @@ class RangeAndBearing(Measurement):
         return cls(polar, information)
 
     def residual(self, space: Space, z: Array) -> Residual:
-        return self.as_point().residual(space, z)
+        residual, jacobian = self.as_point().residual(space, z)
+        to_polar = _polar_jacobian(*self.value.tolist())
+        return Residual(to_polar @ residual, to_polar @ jacobian)
 
     def as_point(self) -> RelativePoint:
         """Return the same as a position, with the noise linearised where it was measured.

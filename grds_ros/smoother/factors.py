@@ -87,6 +87,7 @@ class Factors:
         strengths[strengths < 1e-15 * strengths[:, -1:]] = 0.0
         strengths[rows.moves] = np.minimum(strengths[rows.moves], LEAST_SIGMA**-2)
         roots = (axes * np.sqrt(strengths.clip(0.0))[:, None]) @ axes.swapaxes(1, 2)
+        roots[np.abs(roots) < 1e-15 * np.sqrt(strengths[:, -1:, None].clip(0.0))] = 0.0
         rows.table[:, rows._root :] = roots.reshape(len(seen), space.dim**2)
         rows.share[:] = rows.robust[:] = 1.0
         return rows

@@ -58,10 +58,10 @@ def columns(part: Part, rows: Factors, fit: Residuals) -> Array:
     A wrong scale is a step along the line of sight. That line is the predicted one: the measured
     one shares its noise with r, which would look like a scale.
     """
+    axes, f = rows.space.axes, fit.by_target if part is Part.MARKER else fit.by_source
     if part is Part.SCALE:
-        axes, has_scale = rows.space.axes, (rows.kind <= POINT)[:, None, None]
-        return np.asarray(has_scale * fit.by_source[..., :axes] @ fit.relative[:, :axes, None])
-    return fit.by_source if part is Part.MOUNTING else fit.by_target
+        f = f[..., :axes] @ fit.relative[:, :axes, None]
+    return np.asarray(f * (rows.kind <= POINT)[:, None, None])  # A range has a bias instead.
 
 
 def likeliest_fault(system: System, sources: Sequence[Source]) -> Fault | None:
@@ -87,7 +87,7 @@ def likeliest_fault(system: System, sources: Sequence[Source]) -> Fault | None:
         f = columns(part, rows, system.fit) * system.roots * chosen[:, None, None]
         flat = f.reshape(-1, f.shape[-1])
         test(part, spoilt, flat.T @ flat, system.scatter(f), flat.T @ residuals.ravel())
-    if len(system.poses) > 1:
+    if len(system.poses) > 1 and (rows.kind <= POINT).all():  # Ranges have a scale of their own.
         misfit, stiffness = system.odometry_misfit()
         chords = np.zeros(misfit.shape)
         ends = space.compose(system.poses, system.window.odometry)

@@ -49,12 +49,12 @@ class Tally(NamedTuple):
     @property
     def contradicts(self) -> bool:
         """Whether more readings disagree than outliers explain."""
-        return self.evidence >= CONTRADICTS
+        return bool(self.evidence >= CONTRADICTS)
 
     @property
     def agrees(self) -> bool:
         """Whether it speaks for the estimate."""
-        return self.agreement >= 0.5 and self.evidence < SUSPECT
+        return bool(self.agreement >= 0.5 and self.evidence < SUSPECT)
 
 
 class Tallies:

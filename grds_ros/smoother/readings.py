@@ -19,6 +19,8 @@ from grds_ros.smoother.factors import Factors
 
 BATCH = 8
 """The most readings of one neighbour in a packet."""
+STILL_LINKS = 2
+"""The most links whose readings a packet renews, where all stand still."""
 MAX_CHANNELS = 16
 """Sources that one neighbour may have for this node."""
 MAX_STILL = 1000
@@ -89,8 +91,13 @@ class Readings:
             chosen.setdefault(self.sources[number].peer, []).append(k)
         if not chosen:
             return []
+        # Between still devices the condensed links carry the news, so the raw ones may take turns.
+        known = [p for p in chosen if acknowledged[p or ""]] * rows.are_static
+        for peer in sorted(known, key=lambda p: acknowledged[p or ""])[STILL_LINKS:]:
+            del chosen[peer]
         sent = rows[np.concatenate([places[:BATCH] for places in chosen.values()])]
         sent.time[:] = rounded(seconds - sent.time, np.float16) * sent.moves
+        sent.table[:, Factors.EXACT :] = rounded(sent.table[:, Factors.EXACT :], np.float32)
         keys = [key_of(self.sources[number].peer or "") for number in sent.sources]
         return list(np.column_stack([keys, sent.table[:, Factors.SHARED :]]).ravel().tolist())
 

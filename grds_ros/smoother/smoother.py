@@ -22,6 +22,9 @@ LEAST_DRIFT_SCALE = 0.01
 """Odometry is believed to be at most ten times better than configured."""
 DRIFT_PERIOD = 1.0
 """Seconds between two estimates of that."""
+MARGIN, DRIFT_FALL = 3.0, 0.9
+"""Wheels err in bursts and by their scale, which a window's misfit shows only in part. So that
+counts thrice, and the estimate rises at once, but falls to no less than this share each time."""
 NOBODY = -1
 """The slot of a far end that cannot be used."""
 
@@ -103,6 +106,7 @@ class Smoother:
         in_map: bool,
         ignored: Collection[str],
         is_fixed: bool,
+        width: float = 1.0,
     ) -> System:
         """Linearise. Readings with `ignored` neighbours are judged, but do not pull."""
         self.window.recentre()
@@ -110,7 +114,7 @@ class Smoother:
         muted = np.array([False, *(peer in ignored for peer in self.peers)])[others.slots]
         self.untried = int(used[len(used) - self._newest :].sum())
         self._newest, self.is_corrected = 0, False
-        self.system = System(self.window, rows, others, is_fixed, muted)
+        self.system = System(self.window, rows, others, is_fixed, muted, width)
         return self.system
 
     def usable(
@@ -160,7 +164,8 @@ class Smoother:
         keys = np.arange(count - 1)
         uncertain = np.diff(np.diff(inverse, axis=0), axis=2)[keys, :, keys]
         redundancy = (count - 1) * dim - np.einsum("kij,kji->", stiffness, uncertain)
-        ratio = (np.einsum("ki,kij,kj->", misfit, stiffness, misfit) + 1) / (max(redundancy, 0) + 1)
+        square = np.einsum("ki,kij,kj->", misfit, stiffness, misfit)
+        ratio = max((MARGIN * square + 1) / max(redundancy, 1.0), DRIFT_FALL)
         window.drift_scale = float(np.clip(window.drift_scale * ratio, LEAST_DRIFT_SCALE, 1.0))
 
     def _slots(

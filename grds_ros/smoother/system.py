@@ -14,6 +14,7 @@ import numpy as np
 from grds_ros.geometry.linalg import pseudo_inverse
 from grds_ros.geometry.spaces import Array, Indices, Mask
 from grds_ros.measurements.kinds import RANGE
+from grds_ros.measurements.loss import cauchy_weight
 from grds_ros.smoother.draws import DRAWS, KNOTS, knots_of, noise
 from grds_ros.smoother.factors import STILL, Attached, Factors, evaluate
 from grds_ros.smoother.summary import Neighbour, tracks_of
@@ -91,11 +92,18 @@ class Projection(NamedTuple):
 class System:
     """One linearisation. It serves for all ticks until the next.
 
-    With `is_fixed`, only the constants are unknown. `muted` rows get no weight.
+    With `is_fixed`, only the constants are unknown. `muted` rows get no weight. `width`
+    widens the loss.
     """
 
     def __init__(
-        self, window: Window, rows: Factors, others: Others, is_fixed: bool, muted: Mask
+        self,
+        window: Window,
+        rows: Factors,
+        others: Others,
+        is_fixed: bool,
+        muted: Mask,
+        width: float = 1.0,
     ) -> None:
         self.window, self.rows, self.others = window, rows, others
         self.space, self.origin = window.space, window.origin
@@ -106,6 +114,8 @@ class System:
         )
         # The Cauchy loss lets a wrong stream pull for as long as it lasts. Odometry would give way.
         robust = fit.cauchy * np.where(rows.moves, np.minimum(fit.cauchy / OUT_OF_REACH, 1.0), 1.0)
+        if width > 1:
+            robust = cauchy_weight(fit.squares / width**2, rows.dof)
         self.weights = ~muted * rows.share * np.where(rows.robust > 0, robust, 1.0)
         self.has_ranges = bool((rows.kind == RANGE).any())
         self.roots = np.sqrt(self.weights)[:, None, None]

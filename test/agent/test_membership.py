@@ -228,4 +228,4 @@ def test_the_supervisor_takes_moving_robots_at_their_word():
     assert not trial.run(0.4).reports[0].converged
     reports = [trial.run(0.2).reports[0] for _ in range(100)][50:]
     assert sum(report.converged for report in reports) > 40
-    assert "Moving robots run freely" in reports[-1].explanation
+    assert reports[-1].scheme == "matched" and reports[-1].epoch > reports[0].epoch > 0

@@ -134,4 +134,4 @@ def test_a_damaged_packet_is_refused_or_read_but_never_raises(whole, damage, len
 
 def test_a_packet_of_another_release_is_named(whole):
     with pytest.raises(InputError, match="another release"):
-        unpack(b"\x02" + whole[1:], None)
+        unpack(b"\x01" + whole[1:], None)

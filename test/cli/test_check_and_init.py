@@ -118,7 +118,7 @@ def test_robots_send_their_odometry_too(check):
     assert moving["b"]["broadcast_bytes"] - fixed["b"]["broadcast_bytes"] > 10 * 4 * 8 / 3
     assert moving["b"]["sent_at_rest"] == moving["b"]["sent"] > 5 * fixed["b"]["sent_at_rest"]
     assert moving["a"]["received"] > fixed["a"]["received"]
-    assert moving["a"]["sent"] == fixed["a"]["sent"]
+    assert moving["a"]["sent_at_rest"] > fixed["a"]["sent_at_rest"]  # It takes part in corrections.
 
 
 def test_a_bad_file_is_refused_with_its_line(tmp_path, capsys):

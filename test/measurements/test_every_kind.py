@@ -9,9 +9,10 @@ import pytest
 from grds_ros import measurements
 from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.geometry.spaces import Vector
-from grds_ros.measurements.base import Measurement, normal_forms
+from grds_ros.measurements.base import Measurement
 from grds_ros.measurements.bearing import Bearing
 from grds_ros.measurements.difference import Difference
+from grds_ros.measurements.kinds import KINDS, MAX_NUMBERS, kind_of
 from grds_ros.measurements.point import RelativePoint
 from grds_ros.measurements.pose import RelativePose
 from grds_ros.measurements.prior import Prior
@@ -56,27 +57,29 @@ def cases():
             moved = make(seen).mounted(mount, marker).in_space(space)
             moved = moved.attached(space, *random_poses(space, rng, 2))
             yield pytest.param(space, moved, id=f"{kind.__name__}-{space.name}")
-            yield pytest.param(
-                space, moved.reversed(space), id=f"{kind.__name__}-{space.name}-back"
-            )
-    # The chain rule that a kind with no closed forms inherits.
-    polar = SPATIAL[RangeAndBearing](None)
-    moved = Measurement.attached(polar, SPACE, *random_poses(SPACE, rng, 2))
-    yield pytest.param(PLANE, moved.in_space(PLANE).reversed(PLANE), id="inherited")
 
 
 @pytest.mark.parametrize("space, measurement", list(cases()))
 def test_jacobians_agree_with_finite_differences(space, measurement):
-    rng = np.random.default_rng(1)
-    source, target = space.retract(space.identity(), rng.normal(size=(2, space.dim)))
-    _, by_source, by_target = measurement.linearize(space, source, target)
-    expected = slope(lambda x: measurement.linearize(space, x, target)[0], space, source)
-    assert by_source == pytest.approx(expected, abs=1e-6)
-    expected = slope(lambda x: measurement.linearize(space, source, x)[0], space, target)
-    assert by_target == pytest.approx(expected, abs=1e-6)
-    (offset, _), (information, _) = normal_forms(space, [measurement] * 2, target, exact=True)
-    expected = slope(lambda z: cost(measurement, space, z), space, target)
-    assert information @ offset == pytest.approx(expected, rel=1e-5, abs=1e-5)
+    z = space.retract(space.identity(), np.random.default_rng(1).normal(size=space.dim))
+    expected = slope(lambda x: measurement.residual(space, x).value, space, z)
+    assert measurement.residual(space, z).jacobian == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("space", [PLANE, SPACE], ids=repr)
+@pytest.mark.parametrize("kind", SPATIAL)
+def test_a_stack_gives_what_each_gives_alone(space, kind):
+    rng = np.random.default_rng(4)
+    some = [
+        SPATIAL[kind](seen).mounted(mount, marker).in_space(space)
+        for seen, mount, marker in random_poses(SPACE, rng, 9).reshape(3, 3, -1)
+    ]
+    numbers = np.array([np.pad(m.numbers(), (0, MAX_NUMBERS - len(m.numbers()))) for m in some])
+    z = random_poses(space, rng, 3)
+    values, jacobians = KINDS[kind_of(some[0])].stacked(space, numbers).residual(space, z)
+    for k, each in enumerate(some):
+        assert values[k] == pytest.approx(each.residual(space, z[k]).value)
+        assert jacobians[k] == pytest.approx(each.residual(space, z[k]).jacobian)
 
 
 def test_no_kind_is_left_out():
@@ -91,14 +94,14 @@ def test_no_kind_is_left_out():
     assert kinds == {Measurement, Difference, Prior, Sightline, *SPATIAL}
 
 
-@pytest.mark.parametrize("method", ["attached", "reversed"])
-@pytest.mark.parametrize("kind", [RelativePoint, Range, Bearing])
-def test_closed_forms_cost_what_the_chain_rule_costs(kind, method):
-    seen, z, *ends = random_poses(SPACE, np.random.default_rng(2), 4)
-    point, arguments = SPATIAL[kind](seen), ends if method == "attached" else []
-    closed = getattr(point, method)(SPACE, *arguments)
-    general = getattr(Measurement, method)(point, SPACE, *arguments)
-    assert cost(closed, SPACE, z) == pytest.approx(cost(general, SPACE, z))
+@pytest.mark.parametrize("kind", SPATIAL)
+def test_a_mounted_measurement_costs_what_it_does_between_the_mounts(kind):
+    seen, z, sensor, marker = random_poses(SPACE, np.random.default_rng(2), 4)
+    raw = SPATIAL[kind](seen)
+    between_mounts = SPACE.between(sensor, SPACE.compose(z, marker))
+    assert cost(raw.mounted(sensor, marker), SPACE, z) == pytest.approx(
+        cost(raw, SPACE, between_mounts)
+    )
 
 
 def test_an_unmeasured_axis_of_the_sensor_leaves_the_others_intact():

@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from radio_fleets import loops, standing
+from radio_fleets import loops, rigid_fit_error, standing
 from synthetic_bags import header, new, odometry, recorded, write_bag
 
 from grds_ros.cli.main import main
 from grds_ros.config.fleet import read_fleet
-from grds_ros.evaluation.radio_trials import rigid_fit_error
 from grds_ros.sim.radios import Radios
 from grds_ros.sim.world import RANGE, messages
 

@@ -30,8 +30,11 @@ DRAWS_REST = 1e-3
 HURRY = 4.0
 """Seconds after a still device's start for which its draws are updated on every tick. They begin
 with the errors of one path to the map, and fall at the untuned rate."""
+START_WIDTH = 5.0
+"""The loss is so much wider for the first half of that time. Still devices start along a tree,
+whose errors would make the right readings that close its loops look wrong."""
 MOMENTUM = 0.7
-"""Of those draws, which no epoch speeds up as it does a still device's estimate."""
+"""Of the hurried draws, which no epoch speeds up as it does a still device's estimate."""
 
 
 class Tracker:
@@ -86,6 +89,11 @@ class Tracker:
         """Whether it stands still, and nothing tells its heading."""
         smoother = self._smoother
         return not smoother.window.moves and bool((smoother.readings.rows.kind == RANGE).all())
+
+    @property
+    def has_news(self) -> bool:
+        """Whether readings have come since the last cycle."""
+        return self._front_end.has_news or self._smoother.readings.has_news
 
     @property
     def datum(self) -> list[str]:
@@ -149,8 +157,8 @@ class Tracker:
         is_busy = (
             self._localiser.is_busy or front_end.inspector.is_busy or front_end.settings.lifetime
         )
-        has_news = front_end.has_news or smoother.readings.has_news
-        return is_same and self._is_settled and not (is_busy or has_news)
+        is_young = self._localiser.age(self._seconds) < HURRY
+        return is_same and self._is_settled and not (is_busy or is_young or self.has_news)
 
     def update(self, neighbours: Neighbours, unseen_by: Collection[str]) -> None:
         """Let the old go, and take in the new. `unseen_by` have forgotten their readings of it."""
@@ -176,11 +184,14 @@ class Tracker:
         ignored = localiser.ignored(neighbours, doubted) if is_moving else set()
         if is_moving and not localiser.open:
             neighbours = {peer: each for peer, each in neighbours.items() if not each.state.spread}
-        system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed)
+        is_starting = not is_moving and localiser.age(self._seconds) < HURRY / 2
+        width = START_WIDTH if is_starting and front_end.settings.robust else 1.0
+        system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed, width)
         if has_jumped := localiser.review(neighbours, in_map, self._seconds):
-            system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed)
+            system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed, width)
         self._update_covariance(q)
-        if (system.rows.kind > POINT).any():  # One number a reading leaves much to the odometry.
+        # A range or a bearing alone leaves so much to the odometry that its true drift matters.
+        if (system.rows.kind[len(system.rows) - smoother.untried :] > POINT).any():
             smoother.learn_drift(self._seconds)
         links = {} if is_moving else self._links.update(system, smoother.peers)
         prior = links.pop(None, None)
