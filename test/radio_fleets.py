@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 
 from grds_ros.config.fleet import read_fleet
 from grds_ros.evaluation.radio_trials import run_radios

@@ -40,7 +40,8 @@ def marginal(information: Array, kept: tuple[int, ...]) -> Array:
     dropped = [axis for axis in range(len(information)) if axis not in kept]
     rows = information.take(kept, axis=0)
     block, coupling = rows.take(kept, axis=1), rows.take(dropped, axis=1)
-    if not coupling.any():
+    scales = np.sqrt(np.abs(information.diagonal()))
+    if (np.abs(coupling) <= 1e-14 * scales[list(kept), None] * scales[dropped]).all():  # Rounding.
         return block
     hidden = pseudo_inverse(information[np.ix_(dropped, dropped)])
     eigenvalues, vectors = np.linalg.eigh(block - coupling @ hidden @ coupling.T)
