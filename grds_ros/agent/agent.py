@@ -31,7 +31,7 @@ from grds_ros.graph.update import update
 COVARIANCE_PERIOD = 0.25
 """Seconds between two computations of the covariance, which costs several updates."""
 EARLY_STATUSES = 8
-"""How many statuses in a row may go out early, with news. One more is allowed each 2 s."""
+"""How many statuses in a row may go out early, with news. More are allowed as time passes."""
 
 
 class Output(NamedTuple):
@@ -92,7 +92,7 @@ class Agent:
         self._frameless_at = math.inf
         self._status_due = self._covariance_due = 0.0
         self._reported: object = None
-        self._early = float(EARLY_STATUSES)
+        self._early, self._early_rate = float(EARLY_STATUSES), 0.5
 
     @property
     def anchored(self) -> bool:
@@ -247,7 +247,7 @@ class Agent:
     def _is_status_due(self, seconds: float, elapsed: float) -> bool:
         """The supervisor waits for news of links and epochs, so that goes out at once."""
         news = self._news()
-        self._early = min(self._early + elapsed / 2, EARLY_STATUSES)
+        self._early = min(self._early + elapsed * self._early_rate, EARLY_STATUSES)
         if seconds < self._status_due - 1e-6:
             if news == self._reported or self._early < 1:
                 return False

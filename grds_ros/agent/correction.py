@@ -75,16 +75,21 @@ class Correction:
         own = Own(links, _reading(*self._of_map))
         return Lockstep(plan, settings, Block(self._vectors), zero, own, seconds)
 
-    def advance(self, lockstep: Lockstep, alive: Mapping[str, Heard], seconds: float) -> None:
-        """Take one round if the neighbours allow it. Raise EpochEnded if they never will."""
-        linked = {}
+    def advance(self, lockstep: Lockstep, alive: Mapping[str, Heard], seconds: float) -> bool:
+        """Take one round if the neighbours allow it. Raise EpochEnded if they never will.
+
+        Return whether this node and all its neighbours have taken the last.
+        """
+        linked, plan = {}, lockstep.plan
         for peer in self.peers:
             if peer not in alive:
                 raise EpochEnded(f"{peer!r} has gone")
             heard, message = alive[peer], alive[peer].message
+            if message.applied == plan.epoch:
+                continue  # It has seen that this node has taken the last round.
             rounds: list[Round | None] = [None, None]
             behind = message.round - lockstep.round
-            if message.lockstep and message.epoch == lockstep.plan.epoch and behind in (0, 1):
+            if message.lockstep and message.epoch == plan.epoch and behind in (0, 1):
                 try:
                     rounds[behind] = self._round(
                         peer, message.correction_links, message.correction, behind
@@ -92,11 +97,10 @@ class Correction:
                 except InputError as error:
                     raise EpochEnded(f"{peer!r} sent a bad round: {error}") from None
             linked[peer] = heard._replace(current=rounds[0], previous=rounds[1])
+        if lockstep.round == plan.rounds and all(heard.current for heard in linked.values()):
+            return True
         lockstep.advance(linked, lockstep.own, seconds)
-
-    def result(self, lockstep: Lockstep) -> Array:
-        """Return the last round that has been checked."""
-        return lockstep.checked.reshape(-1, COLUMNS)
+        return False
 
     def _round(self, peer: str, links: Floats, rounds: Floats, behind: int) -> Round:
         size = self._vectors.size

@@ -23,9 +23,9 @@ PAUSE = 0.5
 an epoch solves, and this lets them undo what was thus done twice."""
 PERIOD = 4.0
 """Seconds from one freeze to the next, at least."""
-STALE = 3.0
+STALE = 15.0
 """Seconds after which a frozen problem is no longer solved, but frozen anew."""
-WAIT = 1.0
+WAIT = 2.0
 """Seconds for which a node that has moved its window waits for its neighbours to move theirs."""
 SHORT = 20
 """Rounds. A longer schedule amplifies rounding too much to be sent in single precision."""
@@ -51,6 +51,10 @@ class Corrector:
     def is_ready(self) -> bool:
         """Whether it holds a frozen problem, and waits for a plan."""
         return self._frozen is not None and not self._in_epoch
+
+    def waited(self, seconds: float) -> float | None:
+        """Return for how long it has been ready, if it is."""
+        return seconds - self._frozen_at if self.is_ready else None
 
     def clear(self) -> None:
         """Drop the frozen problem."""
@@ -108,21 +112,21 @@ class Corrector:
             lockstep = regime.lockstep = regime.lockstep or frozen.start(
                 plan, self._settings, is_fixed, seconds
             )
-            # Neighbours are a round apart at most, and all must move or the links would tear.
-            is_solved = any(
-                p in alive and alive[p].message.applied == plan.epoch for p in frozen.peers
-            )
             try:
-                if not is_solved:
-                    frozen.advance(lockstep, alive, seconds)
-                if not (is_solved := is_solved or lockstep.checked_round == plan.rounds):
+                if not frozen.advance(lockstep, alive, seconds):
                     return False
-                if not is_fixed:
-                    self._smoother.correct(frozen.result(lockstep), frozen.origin)
-                self.applied, self._awaited = plan.epoch, frozen.peers
+                is_solved = True
                 regime.leave(EpochEnded("its correction was applied"))
             except EpochEnded as reason:
+                # Once a neighbour has moved, this node must too, or their link would tear.
+                is_solved = any(
+                    alive[p].message.applied == plan.epoch for p in frozen.peers if p in alive
+                )
                 regime.leave(reason)
+            if is_solved:
+                self.applied, self._awaited = plan.epoch, frozen.peers
+                if not is_fixed:
+                    self._smoother.correct(lockstep.x.reshape(-1, COLUMNS), frozen.origin)
         self._ended_at, self._freeze_due = seconds, seconds + PAUSE * is_solved
         if is_solved:
             self._freeze_due = max(self._freeze_due, self._frozen_at + PERIOD)

@@ -32,6 +32,8 @@ IDLE_CYCLE = 2.5 * CYCLE
 """A robot that has no new reading linearises only after so many seconds."""
 SHOWN_PERIOD = 2.0
 """Seconds between two broadcasts of what only a visualiser reads."""
+READY_CALLS = 2
+"""Statuses, a cycle apart, that follow the one which says that a node is ready."""
 HOLD = 2 * CYCLE
 """Seconds for which a still device that has jumped takes no step: its neighbours' weights are
 those of its former pose."""
@@ -56,7 +58,7 @@ class PoseAgent(Agent):
         self._tag: Tag | None = None
         self._speaks, self._draws_sent = False, 0
         self._jumped_at = self._cycled_at = -math.inf
-        self._energy = math.inf
+        self._energy, self._early_rate = math.inf, 1.5
         self._shown: dict[str, Any] = {}
 
     @property
@@ -274,7 +276,10 @@ class PoseAgent(Agent):
                 self._draws_sent = tracker.draws_taken
 
     def _news(self) -> object:
-        return super()._news(), self._corrector.is_ready, self.is_new, not self.causes()
+        # All wait for the last node's status, so a few are sent in case some are lost.
+        waiting = self._corrector.waited(self._clock.seconds)
+        calls = None if waiting is None else min(waiting // CYCLE, READY_CALLS)
+        return super()._news(), calls, self.is_new, not self.causes()
 
     def _status(self, sensed: Iterable[str]) -> Status:
         status = super()._status(sensed)

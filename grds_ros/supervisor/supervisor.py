@@ -223,10 +223,8 @@ class Supervisor:
         self, component: _Component, statuses: list[Status], reachable: Callable[[str], bool]
     ) -> list[Order]:
         """Have moving nodes solve what they have frozen, as soon as all are ready."""
-        if component.epoch:
-            return (
-                self._orders(component) if self._clock.seconds - component.sent_at >= RESEND else []
-            )
+        if component.epoch:  # Those that have the plan wait for the others, so it goes out at once.
+            return self._orders(component)
         if not all(
             s.moving and s.ready and not s.manual and reachable(s.address) for s in statuses
         ):

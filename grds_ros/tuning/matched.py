@@ -29,6 +29,8 @@ _NARROW_DEPTH = 1e-8
 """Where a narrow fit stops: past the usual tolerance of 1e-6, for the wide fit to finish."""
 _NARROW_SAVING = 0.85
 """A narrow fit runs first only if it reaches 1e-6 in less than this share of the rounds."""
+_LONG = 60
+"""Rounds. A fit to a given depth that takes more is done again on narrow intervals."""
 _REFINEMENTS = 4
 """How often the samples of an interval may be made four times as many."""
 _KICKS = np.random.default_rng(0).choice([-1.0, 1.0], MAX_SCHEDULE).tolist()
@@ -57,7 +59,7 @@ def matched(eigenvalues: Array, omega: float, depth: float | None = None) -> tup
     """Return the schedule, and the share of the error that is left after 0, 1, … of its rounds.
 
     Where narrow intervals save many rounds, a narrow fit runs first, and the wide one follows
-    to clear away its rounding. With a `depth`, one wide fit stops at that share.
+    to clear away its rounding. With a `depth`, one fit stops at that share.
 
     >>> schedule, left = matched(np.array([0.5, 1.0, 1.5]), omega=1.0)
     >>> bool(left[2] > 0.1 and left[3] < 1e-5)
@@ -65,6 +67,8 @@ def matched(eigenvalues: Array, omega: float, depth: float | None = None) -> tup
     """
     if depth:
         fit = _fit(eigenvalues, WIDE, depth / 2)
+        if len(fit.left) > _LONG:
+            fit = _fit(eigenvalues, NARROW, depth / 2)
         a, b = fit.pairs.T.tolist()
         return Schedule(tuple(a), tuple(b), omega), np.append(1.0, fit.left)
     wide = _fit(eigenvalues, WIDE, DEPTH / 10)
