@@ -148,6 +148,7 @@ class PoseFrontEnd(FrontEnd):
     def forget(self, peer: str | None = None) -> None:
         self.matcher.forget(peer)
         if peer is not None:
+            self._streams = {s: each for s, each in self._streams.items() if s.peer != peer}
             self._drop_link(peer)
             return
         readings, self._streams = self.smoother.readings, {}
@@ -216,5 +217,4 @@ class PoseFrontEnd(FrontEnd):
         """Forget this node's readings of a peer."""
         readings = self.smoother.readings
         self._matched = [each for each in self._matched if each.source.peer != peer]
-        self._streams = {s: stream for s, stream in self._streams.items() if s.peer != peer}
         readings.forget([s.peer == peer and not s.incoming for s in readings.sources])
