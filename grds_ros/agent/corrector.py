@@ -102,8 +102,10 @@ class Corrector:
         if is_stale or not is_usable:
             regime.leave(EpochEnded("its frozen problem was outdated"))
 
-    def advance(self, alive: Mapping[str, Heard], is_fixed: bool, seconds: float) -> bool:
-        """Take a round. Return whether the window has been moved."""
+    def advance(
+        self, alive: Mapping[str, Heard], is_fixed: bool, is_young: bool, seconds: float
+    ) -> bool:
+        """Take a round, and return whether the window has moved. A young pose keeps no PERIOD."""
         regime, frozen, plan = self._regime, self._frozen, self._regime.plan
         if not self._in_epoch:
             return False
@@ -128,7 +130,7 @@ class Corrector:
                 if not is_fixed:
                     self._smoother.correct(lockstep.x.reshape(-1, COLUMNS), frozen.origin)
         self._ended_at, self._freeze_due = seconds, seconds + PAUSE * is_solved
-        if is_solved:
+        if is_solved and not is_young:
             self._freeze_due = max(self._freeze_due, self._frozen_at + PERIOD)
         self.clear()
         return is_solved

@@ -34,6 +34,8 @@ SHOWN_PERIOD = 2.0
 """Seconds between two broadcasts of what only a visualiser reads."""
 READY_CALLS = 2
 """Statuses, a cycle apart, that follow the one which says that a node is ready."""
+YOUNG = 10.0
+"""Seconds after a start or a jump in which each reading changes much, so epochs follow at once."""
 HOLD = 2 * CYCLE
 """Seconds for which a still device that has jumped takes no step: its neighbours' weights are
 those of its former pose."""
@@ -56,7 +58,7 @@ class PoseAgent(Agent):
         self._streams: dict[str, Any] = {}
         self._linearised_at: Neighbours = {}
         self._tag: Tag | None = None
-        self._speaks, self._draws_sent = False, 0
+        self._speaks, self._draws_turn, self._draws_sent = False, False, 0
         self._jumped_at = self._cycled_at = -math.inf
         self._energy, self._early_rate = math.inf, 1.5
         self._shown: dict[str, Any] = {}
@@ -118,7 +120,8 @@ class PoseAgent(Agent):
         placed = self._neighbourhood.placed(alive)
         neighbours = _in_frame(placed, self.frame.id)
         self._age_frame([heard.message for heard in alive.values()], elapsed)
-        if self.is_moving and self._corrector.advance(alive, self.tracker.is_fixed, seconds):
+        is_fixed, is_young = self.tracker.is_fixed, seconds - self._jumped_at < YOUNG
+        if self.is_moving and self._corrector.advance(alive, is_fixed, is_young, seconds):
             self._take_pose(self.frame, has_jumped=False)
         if self._corrector.waits_for(neighbours, seconds) and not front_end.initial:
             return front_end.links
@@ -266,14 +269,19 @@ class PoseAgent(Agent):
         streams["motion"] = matcher.motion().encode()
         streams["readings"] = smoother.readings.outgoing(acknowledged, matcher.seconds)
         streams["received"] = self._neighbourhood.received()
-        if self.frame.id != NO_FRAME and (
-            is_news or self._cycled_at == self._clock.seconds or not self.is_moving
-        ):
-            state = front_end.localiser.state(self.doubted)
-            streams["window"] = summarise(smoother.window, tag, state, self.is_moving)
-            if is_news or self._draws_sent != tracker.draws_taken:
-                streams["draws"] = summarise_draws(smoother.window, tag, tracker.has_ranges)
-                self._draws_sent = tracker.draws_taken
+        has_cycled = self._cycled_at == self._clock.seconds
+        if self.frame.id == NO_FRAME or not (is_news or has_cycled or not self.is_moving):
+            return
+        state = front_end.localiser.state(self.doubted)
+        streams["window"] = summarise(smoother.window, tag, state, self.is_moving)
+        has_draws = is_news or self._draws_sent != tracker.draws_taken
+        if has_draws and streams["readings"] and self.regime.lockstep and not self.is_moving:
+            # Beside two rounds of all links, a datagram has room for only one of the two.
+            has_draws = self._draws_turn = is_news or not self._draws_turn
+            streams["readings"] = [] if has_draws else streams["readings"]
+        if has_draws:
+            streams["draws"] = summarise_draws(smoother.window, tag, tracker.has_ranges)
+            self._draws_sent = tracker.draws_taken
 
     def _news(self) -> object:
         # All wait for the last node's status, so a few are sent in case some are lost.

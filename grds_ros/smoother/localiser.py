@@ -40,6 +40,8 @@ FITS = 0.7
 """The share of the votes that a better pose must have. The rest may be outliers."""
 ONE_SOURCE = 2.5
 """A robot waits so many times longer before it jumps on the word of one source."""
+HALF_VOTE = SINGLE / 2
+"""Among still devices, the further depth at which a neighbour's vote is halved."""
 FOLLOWER = 0.1
 """The vote of a neighbour that may only have followed this node."""
 
@@ -260,7 +262,7 @@ class Localiser:
         sources = int(votes_for(rows, gained, np.ceil(votes - FOLLOWER)) + 1 - TIE)
         refuted = [
             self.by_source.get(smoother.readings.sources[k])
-            for k in set(rows.sources[gained & (votes == 1)])
+            for k in set(rows.sources[gained & (votes > FOLLOWER)])
         ]
         denied = sum(bool(each and each.contradicts) for each in refuted)
         # One pose fits any one reading, so a robot asks for three times what would fix it.
@@ -271,7 +273,9 @@ class Localiser:
         self._lost_at = min(self._lost_at, seconds) if wins else math.inf
         wait = self._lost_after * (1 if sources > 1 else ONE_SOURCE)
         # It follows at once where its own pose is a first guess, or where its sources have jumped.
-        leaders = {smoother.readings.sources[k].peer for k in rows.sources[gained & (votes == 1)]}
+        leaders = {
+            smoother.readings.sources[k].peer for k in rows.sources[gained & (votes > FOLLOWER)]
+        }
         is_start = self.is_new and not (self._is_told or self.has_jumped)
         is_start |= leaders <= _new_among(neighbours)
         if not window.moves and not rows.moves.any():
@@ -283,6 +287,9 @@ class Localiser:
             seconds - self._lost_at < wait - SEARCH_PERIOD
             or (window.moves and against < CONTRADICTS)
         ):
+            return False
+        if not window.moves and self._coin.random() < 0.5:  # As above. It tries again at once.
+            self._searched_on = None
             return False
         self._place(found.pose, seconds, since=float(rows.time.min()))
         self.open, self.has_jumped = found if found.open else None, window.moves and not is_start
@@ -313,6 +320,9 @@ class Localiser:
         )
         trusted = np.array([not each.spread for each in states])[others.slots]
         if rows.are_static:
+            # A cluster that began from one wrong reading agrees with itself, but lies deeper.
+            depths = np.array([each.depth for each in states])[others.slots]
+            votes = np.minimum(votes, 0.01 + 0.5 ** ((depths - depths.min()) / HALF_VOTE))
             trusted[:] = True
         return search(smoother.window, rows, others, votes, trusted, has_pose), rows, votes
 

@@ -22,9 +22,9 @@ LEAST_DRIFT_SCALE = 0.01
 """Odometry is believed to be at most ten times better than configured."""
 DRIFT_PERIOD = 1.0
 """Seconds between two estimates of that."""
-MARGIN, DRIFT_FALL = 3.0, 0.9
+MARGIN = 2.5
 """Wheels err in bursts and by their scale, which a window's misfit shows only in part. So that
-counts thrice, and the estimate rises at once, but falls to no less than this share each time."""
+counts so many times."""
 NOBODY = -1
 """The slot of a far end that cannot be used."""
 
@@ -165,7 +165,7 @@ class Smoother:
         uncertain = np.diff(np.diff(inverse, axis=0), axis=2)[keys, :, keys]
         redundancy = (count - 1) * dim - np.einsum("kij,kji->", stiffness, uncertain)
         square = np.einsum("ki,kij,kj->", misfit, stiffness, misfit)
-        ratio = max((MARGIN * square + 1) / max(redundancy, 1.0), DRIFT_FALL)
+        ratio = (MARGIN * square + 0.5) / (max(redundancy, 0.0) + 0.5)  # 1 with no evidence.
         window.drift_scale = float(np.clip(window.drift_scale * ratio, LEAST_DRIFT_SCALE, 1.0))
 
     def _slots(

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import rclpy
@@ -118,6 +119,9 @@ def resumed_trajectory(node):
     node.create_subscription(Trajectory, "/mapper/trajectory", heard.append, 10)
     node.create_subscription(PathMessage, "/mapper/path", paths.append, 10)
     assert wait(node, lambda: heard and paths, 30)
+    # A node that has just resumed tests its closures anew, which moves its poses for a moment.
+    while wait(node, partial(lambda known: len(heard) > known, len(heard)), 2):
+        pass
     return {
         "indices": list(heard[-1].indices),
         "poses": list(heard[-1].poses),

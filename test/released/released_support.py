@@ -48,6 +48,10 @@ def assert_keeps(now, then, values=(), path="", tolerance=1e-5):
         for item, old in zip(now, then, strict=False):
             assert_keeps(item, old, values, path, tolerance)
     elif exact:
-        assert now == (pytest.approx(then, abs=tolerance) if type(then) is float else then), (path, now, then)
+        assert now == (pytest.approx(then, abs=tolerance) if type(then) is float else then), (
+            path,
+            now,
+            then,
+        )
     elif now is not None and then is not None:
         assert type(now) is type(then) or {type(now), type(then)} == {int, float}, path

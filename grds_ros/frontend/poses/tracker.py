@@ -17,7 +17,7 @@ from grds_ros.smoother.datum import Datum
 from grds_ros.smoother.links import Links
 from grds_ros.smoother.search import KNOWN_SIGMAS, Open
 from grds_ros.smoother.summary import Neighbour
-from grds_ros.smoother.system import UNKNOWN_SIGMAS
+from grds_ros.smoother.system import NO_HEADING, UNKNOWN_SIGMAS
 from grds_ros.smoother.verdict import Findings, findings
 from grds_ros.smoother.window import BIAS_SIGMAS
 
@@ -88,7 +88,8 @@ class Tracker:
     def ranges_only(self) -> bool:
         """Whether it stands still, and nothing tells its heading."""
         smoother = self._smoother
-        return not smoother.window.moves and bool((smoother.readings.rows.kind == RANGE).all())
+        kinds = set(smoother.readings.rows.kind.tolist())
+        return not smoother.window.moves and kinds == {RANGE}
 
     @property
     def has_news(self) -> bool:
@@ -264,6 +265,10 @@ class Tracker:
         if self._is_settled and not self._is_moving:
             window.errors, window.bias_errors = before
         self.covariance, self._bias_variances = system.stated()
+        if self.ranges_only and not self.is_fixed:
+            axes = self._space.axes
+            self.covariance[axes:] = self.covariance[:, axes:] = 0.0
+            self.covariance[axes:, axes:] = NO_HEADING * np.eye(self._space.dim - axes)
         if localiser.open:
             self.covariance = localiser.open.spread
         elif localiser.rival:
