@@ -21,7 +21,7 @@ from grds_ros.smoother.system import Projection
 PAUSE = 0.5
 """Seconds from one correction to the next freeze. Local steps have meanwhile done a part of what
 an epoch solves, and this lets them undo what was thus done twice."""
-PERIOD = 4.0
+PERIOD = 3.0
 """Seconds from one freeze to the next, at least."""
 STALE = 15.0
 """Seconds after which a frozen problem is no longer solved, but frozen anew."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grds_ros.geometry.spaces import Array
+from grds_ros.measurements.kinds import RANGE
 from grds_ros.smoother.datum import free_axes
 from grds_ros.smoother.factors import Factors
 from grds_ros.smoother.faults import Fault, likeliest_fault
@@ -40,8 +41,6 @@ FITS = 0.7
 """The share of the votes that a better pose must have. The rest may be outliers."""
 ONE_SOURCE = 2.5
 """A robot waits so many times longer before it jumps on the word of one source."""
-HALF_VOTE = SINGLE / 2
-"""Among still devices, the further depth at which a neighbour's vote is halved."""
 FOLLOWER = 0.1
 """The vote of a neighbour that may only have followed this node."""
 
@@ -254,10 +253,8 @@ class Localiser:
             return bool(moves) or not self.open
         assert smoother.system
         held = smoother.system
-        now = np.isin(
-            rows.serial * 1e4 + rows.source,
-            (held.rows.serial * 1e4 + held.rows.source)[held.fit.cauchy > OUT_OF_REACH],
-        )
+        keys, held_keys = (each.serial * 1e4 + each.source for each in (rows, held.rows))
+        now = np.isin(keys, held_keys[held.fit.cauchy > OUT_OF_REACH])
         gained = found.inliers & ~now
         sources = int(votes_for(rows, gained, np.ceil(votes - FOLLOWER)) + 1 - TIE)
         refuted = [
@@ -267,6 +264,9 @@ class Localiser:
         denied = sum(bool(each and each.contradicts) for each in refuted)
         # One pose fits any one reading, so a robot asks for three times what would fix it.
         is_shown = not window.moves or rows.dof @ found.inliers >= 3 * smoother.space.dim
+        # Obstacles explain ranges that read long as well as another pose does.
+        is_long = (held.rows.kind == RANGE) & (held.fit.values[:, 0] < 0)
+        is_shown &= against >= CONTRADICTS or not np.isin(keys[gained], held_keys[is_long]).all()
         gain = support - votes_for(rows, now, votes)
         wins = bool(gain > TIE and is_shown and (fits or not window.moves))
         self.rival = Rival(found, sources, wins) if wins or (is_shown and denied > 1) else None
@@ -321,8 +321,9 @@ class Localiser:
         trusted = np.array([not each.spread for each in states])[others.slots]
         if rows.are_static:
             # A cluster that began from one wrong reading agrees with itself, but lies deeper.
+            # So a vote is halved with each unconfirmed step from the map.
             depths = np.array([each.depth for each in states])[others.slots]
-            votes = np.minimum(votes, 0.01 + 0.5 ** ((depths - depths.min()) / HALF_VOTE))
+            votes = votes * np.maximum(0.5 ** ((depths - depths.min()) / SINGLE), 0.01)
             trusted[:] = True
         return search(smoother.window, rows, others, votes, trusted, has_pose), rows, votes
 
