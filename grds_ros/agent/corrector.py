@@ -18,9 +18,10 @@ from grds_ros.smoother.smoother import Smoother
 from grds_ros.smoother.summary import Neighbour, Tag
 from grds_ros.smoother.system import Projection
 
-PAUSE = 0.5
+PAUSE, YOUNG_PAUSE = 1.0, 0.5
 """Seconds from one correction to the next freeze. Local steps have meanwhile done a part of what
-an epoch solves, and this lets them undo what was thus done twice."""
+an epoch solves, and this lets them undo what was thus done twice. The shorter one leaves so much
+of it that a long series of corrections can grow."""
 PERIOD = 3.0
 """Seconds from one freeze to the next, at least."""
 STALE = 15.0
@@ -129,9 +130,9 @@ class Corrector:
                 self.applied, self._awaited = plan.epoch, frozen.peers
                 if not is_fixed:
                     self._smoother.correct(lockstep.x.reshape(-1, COLUMNS), frozen.origin)
-        self._ended_at, self._freeze_due = seconds, seconds + PAUSE * is_solved
+        self._ended_at, self._freeze_due = seconds, seconds + YOUNG_PAUSE * is_solved
         if is_solved and not is_young:
-            self._freeze_due = max(self._freeze_due, self._frozen_at + PERIOD)
+            self._freeze_due = max(seconds + PAUSE, self._frozen_at + PERIOD)
         self.clear()
         return is_solved
 

@@ -263,7 +263,7 @@ class Localiser:
         ]
         denied = sum(bool(each and each.contradicts) for each in refuted)
         # One pose fits any one reading, so a robot asks for three times what would fix it.
-        is_shown = not window.moves or rows.dof @ found.inliers >= 3 * smoother.space.dim
+        is_shown = not window.moves or bool(rows.dof @ found.inliers >= 3 * smoother.space.dim)
         # Obstacles explain ranges that read long as well as another pose does.
         is_long = (held.rows.kind == RANGE) & (held.fit.values[:, 0] < 0)
         is_shown &= against >= CONTRADICTS or not np.isin(keys[gained], held_keys[is_long]).all()
