@@ -1,9 +1,13 @@
 """Fixtures for every test folder."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
+
+# For trials/ and benchmarks/, which are not installed. Last, so that an installed grds_ros wins.
+sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 
 @pytest.fixture(scope="session")

@@ -18,7 +18,7 @@ from grds_ros.smoother.smoother import Smoother
 from grds_ros.smoother.summary import Neighbour, Tag
 from grds_ros.smoother.system import Projection
 
-PAUSE, YOUNG_PAUSE = 1.0, 0.5
+PAUSE, YOUNG_PAUSE = 1.2, 0.5
 """Seconds from one correction to the next freeze. Local steps have meanwhile done a part of what
 an epoch solves, and this lets them undo what was thus done twice. The shorter one leaves so much
 of it that a long series of corrections can grow."""
@@ -66,11 +66,17 @@ class Corrector:
     ) -> None:
         """Project the last linearisation, if due. Unless it `pulls`, its links weigh nothing."""
         smoother, system, space = self._smoother, self._smoother.system, self._smoother.space
-        if system is None or self._in_epoch or seconds < self._freeze_due:
+        if system is None or seconds < self._freeze_due:
             return
         peers = sorted(
             {source.peer or "" for source in smoother.readings.in_use()} & neighbours.keys()
         )
+        if self._in_epoch:
+            joined = set(peers).difference(self._frozen.peers) if self._frozen else set()
+            if any(neighbours[peer].state.is_new for peer in joined):
+                # It has placed itself by this window, and the correction would leave it behind.
+                self._regime.leave(EpochEnded("a neighbour has joined"))
+            return
         shape = frame, pulls, [(peer, neighbours[peer].summary.tag.jumps) for peer in peers]
         if self._frozen and shape == self._shape:
             return
