@@ -52,7 +52,7 @@ def mean_of(window, *readings):
     held = AveragingFrontEnd(LINE, window)
     for value, variance, stamp in readings:
         held.add("b", to_difference(LINE, [value], [variance], 1.0), stamp)
-    factor = held.view(0.0, None, {}).links["b"]
+    factor = held.view(0.0).links["b"]
     return factor.value.item(), factor.information.item()
 
 
@@ -70,7 +70,7 @@ def test_a_reading_counts_once_unless_its_stamp_is_zero():
 def test_readings_expire_by_the_nodes_own_clock():
     held = AveragingFrontEnd(LINE, lifetime=2.0)
     held.add("b", to_difference(LINE, [1], [], 1.0), stamp=1e9)
-    alive = ["b" in held.view(now, None, {}).links for now in (50.0, 51.0, 0.0, 0.9, 1.5)]
+    alive = ["b" in held.view(now).links for now in (50.0, 51.0, 0.0, 0.9, 1.5)]
     assert alive == [True, True, True, True, False]
 
 
