@@ -68,9 +68,7 @@ class Corrector:
         smoother, system, space = self._smoother, self._smoother.system, self._smoother.space
         if system is None or seconds < self._freeze_due:
             return
-        peers = sorted(
-            {source.peer or "" for source in smoother.readings.in_use()} & neighbours.keys()
-        )
+        peers = smoother.linked(neighbours)
         if self._in_epoch:
             joined = set(peers).difference(self._frozen.peers) if self._frozen else set()
             if any(neighbours[peer].state.is_new for peer in joined):

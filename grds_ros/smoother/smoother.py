@@ -117,6 +117,10 @@ class Smoother:
         self.system = System(self.window, rows, others, is_fixed, muted, width)
         return self.system
 
+    def linked(self, neighbours: Mapping[str, Neighbour]) -> list[str]:
+        """Return the neighbours with which it shares readings, in the order of their slots."""
+        return sorted({source.peer or "" for source in self.readings.in_use()} & neighbours.keys())
+
     def usable(
         self, neighbours: Mapping[str, Neighbour], in_map: bool, among: Mask | None = None
     ) -> tuple[Factors, Others, list[str], Mask]:
@@ -172,7 +176,7 @@ class Smoother:
         self, rows: Factors, neighbours: Mapping[str, Neighbour], in_map: bool
     ) -> tuple[Indices, list[str]]:
         sources = self.readings.sources
-        peers = sorted({source.peer or "" for source in self.readings.in_use()} & neighbours.keys())
+        peers = self.linked(neighbours)
         slot_of = {None: 0 if in_map else NOBODY} | {peer: k + 1 for k, peer in enumerate(peers)}
         slots = np.array([slot_of.get(each.peer, NOBODY) for each in sources], dtype=np.intp)[
             rows.sources
