@@ -117,6 +117,15 @@ def test_a_subscription_that_brings_nothing_is_made_anew(bench, monkeypatch):
     bench.until_estimate("b", 2)
 
 
+def test_a_publisher_that_a_peer_does_not_hear_is_made_anew(bench, monkeypatch):
+    monkeypatch.setattr(peer_topics, "RENEW", 1.0)
+    a = bench.estimator("a", anchor=0)
+    monkeypatch.setattr(next(p for p in a.publishers if p.msg_type is Packet), "publish", id)
+    bench.estimator("b")
+    bench.sensor("b", "a", [-2])
+    bench.until_estimate("b", 2)
+
+
 def test_a_qos_mismatch_is_reported(bench):
     bench.estimator("a")
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from std_msgs.msg import String
 
 from grds_ros.agent.agent import Agent, Output
@@ -36,9 +37,11 @@ class PeerTopics:
         self._hellos: dict[str, Any] = {}
         self._has_namesake = False
         self._unlinked_since: dict[str, float] = {}
-        self._broadcasts = reporter.publisher(
+        self._broadcasts = self._first = reporter.publisher(
             Packet, peer_topic(fleet, self._id, "broadcast"), best_effort(1)
         )
+        """The first stays when it is replaced: it reports mismatches of QoS."""
+        self._successor: Publisher | None = None
         self._statuses = node.create_publisher(NodeStatus, node_status_topic(fleet), best_effort(1))
         node.create_subscription(
             String,
@@ -54,7 +57,9 @@ class PeerTopics:
         if output.status:
             self._statuses.publish(to_ros(output.status))
             # A second publisher may be only this node's last life, so listen before warning.
-            self._has_namesake = self._node.count_publishers(self._broadcasts.topic_name) > 1
+            own = {self._first, self._broadcasts, self._successor} - {None}
+            self._has_namesake = self._node.count_publishers(self._first.topic_name) > len(own)
+            self._hand_over()
             self._renew_unlinked()
             if self._broadcasts.get_subscription_count() > len(self._agent.peers.alive):
                 self._agent.transmitter.start_over()  # The visualiser acknowledges nothing.
@@ -94,6 +99,18 @@ class PeerTopics:
                     retire(self._node, self._hellos.pop(peer))
                 if peer in self._subscriptions and peer not in peers.alive:
                     retire(self._node, self._subscriptions.pop(peer))
+                if peer in peers.alive and self._successor is None:
+                    self._successor = transient_publisher(
+                        self._node, Packet, self._first.topic_name, best_effort(1)
+                    )
+
+    def _hand_over(self) -> None:
+        """A peer that never learnt of a publisher learns of a new one. The rest see no gap."""
+        old, new = self._broadcasts, self._successor
+        if new and new.get_subscription_count() >= old.get_subscription_count():
+            self._broadcasts, self._successor = new, None
+            if old is not self._first:
+                retire(self._node, old)
 
     def _check_release(self, peer: str) -> None:
         """DDS keeps topics of different types apart in silence."""
