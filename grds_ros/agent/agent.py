@@ -95,6 +95,11 @@ class Agent:
         self._early, self._early_rate = float(EARLY_STATUSES), 0.5
 
     @property
+    def seconds(self) -> float:
+        """The time of the ticks since the first. It never goes back or leaps."""
+        return self._clock.seconds
+
+    @property
     def anchored(self) -> bool:
         """Whether an anchor is still within reach, over any number of links."""
         return self._heartbeat.anchored

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from grds_ros.agent.agent import Output
+from grds_ros.agent.channel import Channel
 from grds_ros.agent.health import NO_READINGS, RECENT, Lasting
 from grds_ros.config.names import resolve as resolve_in
 from grds_ros.config.parameter import Values
@@ -62,6 +63,8 @@ class Estimator:
         self._pose = None if settings.space.linear else cast("PoseAgent", self.agent)
         self.inputs = inputs_of(values, resolve or partial(resolve_in, address.rpartition("/")[0]))
         self.intake = Intake(self.agent, values, clock)
+        self.channels: dict[str, Channel] = {}
+        """By name, which is a topic's last part. The shell carries their messages."""
         self.verdict = Verdict()
         """As of the last status: twice a second, and at once if a pose has new findings."""
         self.fault_finders: list[Callable[[], Iterable[str]]] = [

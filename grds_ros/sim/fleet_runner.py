@@ -33,6 +33,7 @@ class FleetRunner(Runner):
             boot=self.boot(),
         )
         host = self.add(estimator.agent, estimator.tick)
+        host.channels = estimator.channels
         host.every = round(1 / (self.period * member.parameters["rate"]))
         return host
 

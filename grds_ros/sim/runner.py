@@ -2,13 +2,14 @@
 
 import random
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from typing import Any, TypeVar
 
 from grds_ros.agent.agent import Agent, Output
+from grds_ros.agent.channel import Channel, deliver
 from grds_ros.agent.election import STAND_INS, Election
 from grds_ros.agent.messages import SUPERVISOR_PERIOD, FleetStatus, Status
 from grds_ros.errors import InputError
@@ -39,6 +40,7 @@ class Host:
     """The supervisor that it runs while it has won that election."""
     output: Output | None = None
     listening: list[str] = field(default_factory=list)
+    channels: Mapping[str, Channel] = field(default_factory=dict)
 
 
 class Runner:
@@ -119,6 +121,7 @@ class Runner:
         self._elect(outputs)
         for name, output in outputs.items():
             self._publish(name, output, listeners[name])
+            self._share(name)
         if self.ticks % max(round(SUPERVISOR_PERIOD / self.period), 1) == 0:
             for key, supervisor in self._supervising().items():
                 self.reports[key], orders = supervisor.tick(self.now)
@@ -152,6 +155,21 @@ class Runner:
             self.statuses[name] = output.status
             for key, supervisor in self._supervising().items():
                 self.network.send(name, self._place_of(key), supervisor.receive, output.status)
+
+    def _share(self, sender: str) -> None:
+        """Send what a node's channels have to say."""
+        for name, channel in self.hosts[sender].channels.items():
+            for data in channel.outgoing(self.hosts[sender].agent.seconds):
+                for receiver, host in self.hosts.items():
+                    if receiver != sender and name in host.channels:
+                        self.network.send(
+                            sender, receiver, partial(self._hear, receiver, name), data
+                        )
+
+    def _hear(self, receiver: str, name: str, data: bytes) -> None:
+        host = self.hosts.get(receiver)
+        if host and not host.frozen and name in host.channels:
+            deliver(host.agent, name, host.channels[name], data)
 
     def _elect(self, ticked: Collection[str]) -> None:
         """Start and stop the stand-ins, as estimator nodes do."""

@@ -17,6 +17,7 @@ from grds_ros.geometry.poses import PoseSpace
 from grds_ros.msg import Estimate
 from grds_ros.ros import plans
 from grds_ros.ros.declared import declare, on_change, parse
+from grds_ros.ros.estimator.channel_topics import ChannelTopics
 from grds_ros.ros.estimator.clock_watch import ClockWatch
 from grds_ros.ros.estimator.inputs import SensorTopic
 from grds_ros.ros.estimator.peer_topics import PeerTopics
@@ -59,6 +60,7 @@ class EstimatorNode(Node):
         else:
             estimator.intake.time_arrivals(self._seconds)
         self._peers = PeerTopics(self, self.agent, values["fleet"], self._reporter)
+        self._channels = ChannelTopics(self, self.agent, estimator.channels, values["fleet"])
         self._stand_in = StandIn(self, self.agent, values["fleet"])
         self._estimates = self._reporter.publisher(Estimate, "estimate", 10)
         self._estimate = Reused(Estimate)
@@ -86,6 +88,7 @@ class EstimatorNode(Node):
             for topic in self._topics:
                 topic.refresh()
         self._peers.send(output)
+        self._channels.send()
         self._publish(now)
         self._stand_in.tick(now.nanoseconds * 1e-9)
         if self._shows_planned_gain and not self.agent.regime.plan:
