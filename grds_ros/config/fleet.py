@@ -41,6 +41,7 @@ _PER_NODE = {
     name: row for name, row in ESTIMATOR.items() if name not in (*_SHARED, "id", "landmarks")
 }
 _SUPERVISOR = {name: row for name, row in SUPERVISOR.items() if name not in _SHARED}
+_TARGETS = {"targets": ESTIMATOR["targets"]}
 _VERSION = Parameter("version", whole, 0, "")
 _LANDMARK = Parameter("landmarks", numbers, [], "")
 _ROUTE = Parameter("route", numbers, [], "", within(-MAX_VALUE, MAX_VALUE))
@@ -88,6 +89,12 @@ class Fleet:
         return str(next(iter(self.members.values())).parameters["map_frame"]).lstrip("/")
 
     @property
+    def targets(self) -> list[str]:
+        """The things that move and run no node."""
+        listed = (member.parameters["targets"] for member in self.members.values())
+        return list(dict.fromkeys(name for names in listed for name in names))
+
+    @property
     def has_robots(self) -> bool:
         """Whether any node has odometry."""
         return any(member.parameters["odometry_topic"] for member in self.members.values())
@@ -110,11 +117,20 @@ def read_fleet(path: PathLike) -> Fleet:
     root = load_yaml(path)
     _check_version(root)
     top = root.mapping(
-        ["version", *_SHARED, "estimator", "supervisor", "simulation", "landmarks", "nodes"]
+        [
+            "version",
+            *_SHARED,
+            *_TARGETS,
+            "estimator",
+            "supervisor",
+            "simulation",
+            "landmarks",
+            "nodes",
+        ]
     )
     shared = with_defaults(_SHARED, _values(top, _SHARED))
     space = space_named(shared["state"])
-    common = shared | _section(top, "estimator", _PER_NODE)
+    common = shared | _values(top, _TARGETS) | _section(top, "estimator", _PER_NODE)
     nodes = top["nodes"].mapping() if "nodes" in top else {}
     if not 0 < len(nodes) <= MAX_NODES:
         raise top.get("nodes", root).error(f"a fleet needs 1 to {MAX_NODES} entries under nodes")
@@ -190,6 +206,8 @@ def _member(name: str, node: Node, nodes: dict[str, Node], common: Values, space
         if not ESTIMATOR["id"].parse(name):
             raise InputError("an id cannot be empty")
         check_estimator(parameters)
+        for target in nodes.keys() & parameters["targets"]:
+            raise InputError(f"targets: {target!r} runs no node, so take it out of nodes")
         lists = (value for value in parameters.values() if isinstance(value, list))
         patterns = tuple(item for value in lists for item in value if "{peer}" in str(item))
         parameters = filled_in(parameters, sees or nodes)

@@ -71,6 +71,13 @@ def _so_many(count: int, low: float, high: float) -> Check:
     return check
 
 
+def _ids(names: list[str]) -> None:
+    if len(names) > MAX_ENTRIES:
+        raise InputError(f"it has {len(names)} entries, and the limit is {MAX_ENTRIES}")
+    for name in names:
+        check_id(name)
+
+
 def _topic_pattern(pattern: str) -> None:
     try:
         topic_name(_topic(_topic(pattern, "{id}", "x"), "{peer}", "x"))
@@ -127,6 +134,9 @@ POSES = table(
     Parameter("landmarks", texts, [],
               "Entries ID=NUMBERS, such as door=5,0: the position or the pose in the map of a"
               " marker that runs no node."),
+    Parameter("targets", texts, [],
+              "The ids of things that move and run no node, such as a board. Fixed cameras that"
+              " see one at about the same time are linked by it.", _ids),
     Parameter("initial_pose", numbers, [],
               f"Where its base is in the map at the start, if that is known: {_POSE}.",
               _pose_or_none),
@@ -204,6 +214,8 @@ def check_poses(values: Values) -> None:
         raise InputError(f"window: must be at most {MAX_WINDOW} for a pose")
     if values["id"] in landmarks_of(values):
         raise InputError(f"landmarks: {values['id']!r} is this node's own id")
+    for name in {values["id"], *landmarks_of(values)}.intersection(values["targets"]):
+        raise InputError(f"targets: {name!r} is also a node or a landmark")
 
 
 def landmarks_of(values: Values) -> dict[str, Array]:
@@ -248,7 +260,7 @@ def entries(name: str, items: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def filled_in(values: Values, peers: Collection[str]) -> dict[str, Any]:
-    """Return checked parameters with {id} replaced, and {peer} by each peer and landmark."""
+    """Return checked parameters with {id} replaced, and {peer} by all that it may see."""
     own, filled = values["id"], dict(values)
     for name in _FRAMES:
         filled[name] = _frame(values[name], "{id}", own)
@@ -261,8 +273,9 @@ def filled_in(values: Values, peers: Collection[str]) -> dict[str, Any]:
         for item in values[name]:
             if "{peer}" not in item:
                 items.append(item)
-            elif peers:
+            elif peers or values["targets"]:
                 pattern, targets = item.removeprefix("{peer}="), [*peers, *landmarks_of(values)]
+                targets += values["targets"]
                 items += [f"{each}={fill(pattern, '{peer}', each)}" for each in targets]
             else:
                 raise InputError(f"{name}: {{peer}} needs a fleet file or allowed_peers")

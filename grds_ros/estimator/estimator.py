@@ -65,6 +65,10 @@ class Estimator:
         self.intake = Intake(self.agent, values, clock)
         self.channels: dict[str, Channel] = {}
         """By name, which is a topic's last part. The shell carries their messages."""
+        if self._pose and values["targets"]:
+            from grds_ros.estimator.targets import CHANNEL, Targets  # Others load none of it.
+
+            self.channels[CHANNEL] = self.intake.targets = Targets(self._pose, values["targets"])
         self.verdict = Verdict()
         """As of the last status: twice a second, and at once if a pose has new findings."""
         self.fault_finders: list[Callable[[], Iterable[str]]] = [
@@ -92,9 +96,11 @@ class Estimator:
     def tick(self, now: float) -> Output:
         """Do one update."""
         try:
+            if self.intake.targets:
+                self.intake.targets.tick(now, self.verdict.healthy)
             output = self.agent.tick(now)
         except np.linalg.LinAlgError:
-            self.agent.reset()
+            self._forget()
             self.note("started again: some readings were too extreme to be combined")
             return Output(None, [], None)
         self._rejected_at |= dict.fromkeys(self.front_end.rejected(), self._clock())
@@ -119,7 +125,7 @@ class Estimator:
 
     def reset(self) -> None:
         """Forget the estimate, the measurements and the saved state."""
-        self.agent.reset()
+        self._forget()
         self.persistence.clear()
 
     def diagnostics(self) -> dict[str, object]:
@@ -135,6 +141,11 @@ class Estimator:
     def range_bias(self) -> dict[str, float]:
         """Return by how much the radios read long, if this node's ranges have told."""
         return self._pose.tracker.range_bias() if self._pose else {}
+
+    def _forget(self) -> None:
+        self.agent.reset()
+        if self.intake.targets:
+            self.intake.targets.reset()
 
     def _resume(self) -> Persistence:
         """Open the saved state. A robot's replaces `initial_pose`, if its odometry agrees."""

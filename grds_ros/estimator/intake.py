@@ -20,6 +20,7 @@ from grds_ros.sensors import adapter_for
 from grds_ros.sensors.base import Context, Detection, Transform
 
 if TYPE_CHECKING:
+    from grds_ros.estimator.targets import Targets
     from grds_ros.frontend.poses.front_end import PoseFrontEnd
 
 MAX_WAITING = 200
@@ -49,6 +50,8 @@ class Intake:
         self.frames = StaticTransforms(values)
         self.needs_joints = False
         """Whether a sensor's frame has stayed unknown, so that TF is worth its cost."""
+        self.targets: Targets | None = None
+        """Takes the detections of its `names`."""
         self._agent = agent
         self._front_end = agent.front_end
         self._poses = cast("PoseFrontEnd", agent.front_end)  # Only poses have the other roles.
@@ -137,7 +140,7 @@ class Intake:
 
     def warnings(self) -> list[str]:
         """Describe what keeps detections from being used."""
-        found = []
+        found = self.targets.warnings() if self.targets else []
         if self._strangers and not self._has_own_tags:
             names = ", ".join(f"{name!r:.60}" for name in sorted(self._strangers))
             found.append(
@@ -158,6 +161,7 @@ class Intake:
     def notes(self) -> list[str]:
         """Describe the faults that are being made up for."""
         found = ["its odometry is integrated from the twist"] * self.wheels.twist.in_use
+        found += self.targets.notes() if self.targets else ()
         offsets = {"its stamps are": self.stamp_offset()}
         if self._is_pose:
             for peer, offset in self._poses.matcher.clock_offsets().items():
@@ -220,7 +224,9 @@ class Intake:
         origin = Origin(source.name, detection.frame or "", raw, mount)
         measurement = replace(measurement, origin=origin)
         self._knows_a_marker |= bool(detection.marker)
-        if measurement.information.any():
+        if self.targets and target in self.targets.names:
+            self.targets.add(target, measurement, detection.stamp)
+        elif measurement.information.any():
             self._agent.admit(None if self._front_end.is_landmark(target) else target)
             self._front_end.add(target, measurement, detection.stamp)
 
