@@ -18,7 +18,7 @@ from grds_ros.io.text import PathLike, read_text
 def read_truth(path: PathLike, nodes: Collection[str], axes: list[str]) -> dict[str, Array]:
     """Return for some nodes rows of a time and the `axes`, in order. A lone time may be NaN."""
     numbers = {"time": "t stamp timestamp", **dict.fromkeys(axes, "")}
-    layout = Layout(ID, numbers, ",".join(["time", "id", *axes]))
+    layout = Layout(ID, numbers, ",".join(["time", "id", *axes]), has_gaps=True)
     table = parse_table(read_text(path), str(path), layout, nodes)
     columns = [np.full(len(table.lines), np.nan)]
     if "time" in table.numbers:
@@ -28,6 +28,8 @@ def read_truth(path: PathLike, nodes: Collection[str], axes: list[str]) -> dict[
         if axis not in table.numbers:
             raise table.header_error(f"there is no column {axis!r}: expected {layout.example}")
         columns.append(_in_unit(table, axis, "m"))
+        if np.isnan(columns[-1]).all():
+            raise table.header_error(f"the column {axis!r} has no numbers")
     rows, ids = np.column_stack(columns), np.array(list(map(finder(nodes), table.ids["id"])))
     known = ~np.isnan(rows[:, 1:]).any(axis=1)  # Motion capture leaves blanks where it lost one.
     found = {name: rows[known & (ids == name)] for name in nodes}

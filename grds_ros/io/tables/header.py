@@ -29,6 +29,8 @@ class Layout:
     """Columns of text, all required."""
     numbers: Mapping[str, str]
     example: str
+    has_gaps: bool = False
+    """Whether "NaN" counts as a blank, as it does in a sensor's log."""
 
 
 @dataclass(frozen=True)

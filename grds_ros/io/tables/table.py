@@ -74,6 +74,8 @@ def parse_table(text: str, path: str, layout: Layout, nodes: Collection[str] = (
         table.refuse(lengths == 0, f"{name!r} is missing: a note needs a '#' before it")
         table.refuse(lengths > MAX_ID_LENGTH, f"an id is longer than {MAX_ID_LENGTH} characters")
     unify(table.ids.values())
+    for cells in columns.values() if layout.has_gaps else ():
+        cells[:] = ["" if cell.lower() == "nan" else cell for cell in cells]
     table.numbers.update(_numbers(table, columns))
     return table
 
