@@ -53,6 +53,8 @@ class Factors:
     keep = _Column(9)
     """Unless 0: only the newest so many of its source hold from now on."""
     seed = _Column(10)
+    SAID = 11
+    """The columns from this one on are the reading itself, whenever and however it came."""
     share = _Column(11)
     """Of its information, where readings repeat each other's errors."""
     robust = _Column(12)

@@ -15,7 +15,8 @@ ROBUST_SLACK, EXACT_SLACK = 0.01, 1e-7
 
 
 class _Fitted(NamedTuple):
-    serials: list[float]
+    readings: bytes
+    """What the rows say. One that is sent again says the same."""
     residuals: Array
     difference: Difference
 
@@ -34,15 +35,18 @@ class Links:
             chosen = np.flatnonzero((slots == slot) & ((rows.as_target == 0) | (slot == 0)))
             if not len(chosen):
                 continue
-            serials, residuals = rows.serial[chosen].tolist(), system.fit.values[chosen]
+            readings, residuals = (
+                rows.table[chosen, rows.SAID :].tobytes(),
+                system.fit.values[chosen],
+            )
             slack, last = ROBUST_SLACK if rows.robust[chosen[0]] else EXACT_SLACK, before.get(peer)
             is_exact = len(chosen) == 1 and rows.kind[chosen[0]] == POSE and slack == EXACT_SLACK
             if (
                 last is None
-                or last.serials != serials
+                or last.readings != readings
                 or not ((is_exact and peer) or np.abs(residuals - last.residuals).max() <= slack)
             ):
-                last = _Fitted(serials, residuals, _condensed(system, chosen, slot))
+                last = _Fitted(readings, residuals, _condensed(system, chosen, slot))
             self._fitted[peer] = last
         return {peer: each.difference for peer, each in self._fitted.items()}
 
