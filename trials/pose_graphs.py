@@ -1,5 +1,7 @@
 """Simulated pose graphs of the kinds that the field's benchmarks have, with their truth."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from grds_ros.geometry.se2 import SE2
@@ -34,3 +36,19 @@ def torus(count: int, seed: int = 0, ring: int = 50) -> tuple[Problem, Array]:
     truth = SE3().from_rotation(max(15, count / ring / 3) * outward + 6 * normal, rotations)
     closures = [(step, (step + ring) % count) for step in range(count) if rng.random() < 0.8]
     return measured(SE3(), truth, closures, (0.1,) * 3 + (0.03,) * 3, rng), truth
+
+
+def with_false_clusters(
+    problem: Problem, truth: Array, clusters: int, seed: int = 0, length: int = 5
+) -> Problem:
+    """Add runs of closures that take one stretch of the drive for another, and so agree."""
+    rng, space, steps = np.random.default_rng(seed), problem.space, np.arange(length)
+    firsts = rng.choice(len(truth) // length - 1, (clusters, 2), replace=False) * length
+    near, far = (first[:, None] + steps for first in firsts.T)
+    mistaken = space.compose(truth[near[:, :1]], space.between(truth[far[:, :1]], truth[far]))
+    return replace(
+        problem,
+        edges=np.vstack([problem.edges, np.column_stack([near.ravel(), far.ravel()])]),
+        values=np.vstack([problem.values, *space.between(truth[near], mistaken)]),
+        information=np.vstack([problem.information, problem.information[[-1] * near.size]]),
+    )

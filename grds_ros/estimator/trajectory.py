@@ -3,16 +3,20 @@
 import math
 import os
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from grds_ros.config.parameter import Values
 from grds_ros.errors import InputError
+from grds_ros.estimator.keyframes import KeyframeOdometry
+from grds_ros.estimator.verdict import Verdict
 from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Indices
 from grds_ros.io.saved_state import SavedState, set_aside
 from grds_ros.io.saved_trajectory import SavedTrajectory, read_trajectory, write_trajectory
+from grds_ros.sensors import pose_graph, pose_graph_tools
 from grds_ros.sensors.base import Context
 from grds_ros.sensors.pose_graph import Edge, Item, Keyframe
 from grds_ros.trajectory.agent import Output, TrajectoryAgent, TrajectorySettings
@@ -21,6 +25,11 @@ from grds_ros.trajectory.edges import MAX_INDEX, ORIGIN, Edges, find, keys_of
 SAVE_PERIOD = 30.0
 """Seconds. The file has every edge, which may be megabytes, and flash memory wears."""
 
+NO_KEYFRAME = "no keyframe has come"
+
+OURS, KIMERAS = "grds_ros/msg/PoseGraph", "pose_graph_tools_msgs/msg/PoseGraph"
+
+_ADAPTERS = {OURS: pose_graph.pose_graph, KIMERAS: pose_graph_tools.pose_graph}
 _SAME_STAMP = 1e-3
 
 
@@ -34,10 +43,17 @@ class TrajectoryEstimator:
         peers = frozenset(values["allowed_peers"])
         settings = TrajectorySettings(values["id"], self.space, allowed_peers=peers, **plain)
         self.agent = TrajectoryAgent(settings, boot)
+        self.inputs = _inputs_of(values)
+        """The type of the messages on each topic."""
         self.stamps: dict[int, float] = {}
         """By a keyframe's index."""
         self._id, self._path = values["id"], os.path.expanduser(values["state_file"])
-        self._odometry: tuple[int, Array] | None = None
+        self._odometry = KeyframeOdometry()
+        self._first_topic: str | None = None
+        self._muted: set[str] = set()
+        self._gap: tuple[object, str | None] = None, None
+        self._misfit: tuple[object, str | None] = None, None
+        """These two are findings, each with the state of the graph that it holds for."""
         self._first_map_to_odom: Array | None = None
         self._keyframes: list[Keyframe] = []
         self._edges: list[Edge] = []
@@ -46,11 +62,25 @@ class TrajectoryEstimator:
         if self._path and os.path.exists(self._path):
             self._resume()
 
-    def take(self, items: Iterable[Item]) -> None:
+    def receive(self, topic: str, message: Any) -> None:
+        """Take a message on one of the `inputs`."""
+        self.take(_ADAPTERS[self.inputs[topic]](message, self.context), topic)
+
+    def take(self, items: Iterable[Item], topic: str = "") -> None:
         """Take one message's items. They reach the graph together, on the next tick."""
         items = list(items)
         keyframes = [item for item in items if isinstance(item, Keyframe)]
-        if any(map(self._is_reused, keyframes)):
+        reused = any(map(self._is_reused, keyframes))
+        if keyframes and self._first_topic is None and not reused:
+            self._first_topic = topic
+        if topic in self._muted or (reused and self._first_topic not in (None, topic)):
+            self._muted.add(topic)
+            self.agent.refuse(
+                f"{topic} is ignored, as it numbers other poses than {self._first_topic} does:"
+                " Kimera-VIO numbers keyframes and Kimera-Distributed submaps, so list only one"
+            )
+            return
+        if reused:
             self.agent.refuse(
                 "a keyframe's index has come again with another stamp: if the front end has"
                 " restarted, remove the state_file and start this node with a new id"
@@ -81,15 +111,58 @@ class TrajectoryEstimator:
 
     def map_to_odom(self) -> Array | None:
         """Return the transform that takes the newest keyframe's odometry to its estimate."""
-        if self._odometry is None:
+        block, index = self.agent.block, self._odometry.newest
+        if index is None or self.gap():
             return None
-        block, (index, odometry) = self.agent.block, self._odometry
         (place,), (known,) = find(block.keys, keys_of(self._id, [index]))
-        if not known:
-            return None
-        return self.space.compose(
-            block.poses[place], self.space.inverse(self.space.from_ros(odometry))
+        odometry = self.space.from_ros(self._odometry.poses[index])
+        return (
+            self.space.compose(block.poses[place], self.space.inverse(odometry)) if known else None
         )
+
+    def gap(self) -> str | None:
+        """Describe the gap that keeps the node from knowing where its robot is, if there is one."""
+        block, linked = self.agent.block, self.agent.linked
+        sizes = len(block.keys), len(block.edges), len(block.bridges), int(block.supported.sum())
+        if self._gap[0] != (state := (sizes, linked, self._odometry.lost_after)):
+            self._gap = state, self._find_gap()
+        return self._gap[1]
+
+    def verdict(self) -> Verdict:
+        """Return the node's health. Refused input is left out: see `agent.refusals`."""
+        agent, block = self.agent, self.agent.block
+        if not len(block.keys):
+            return Verdict((NO_KEYFRAME,))
+        if agent.at_rest and self._misfit[0] != (state := (agent.sweeps_done, len(block.edges))):
+            self._misfit = state, agent.misfit()
+        causes = tuple(filter(None, [self.gap(), agent.too_dense, self._misfit[1]]))
+        warnings = []
+        if not self.gap() and (loose := int((~block.placed(agent.linked)).sum())):
+            warnings.append(f"{loose} earlier keyframes lie beyond gaps that no edge crosses")
+        if self._odometry.begun_late:
+            warnings.append(
+                "Kimera-VIO's keyframe 0 was missed, so TF is off by any loop that it closed"
+                " before this node started: its topic pose_graph has the whole graph"
+            )
+        notes = [
+            f"no edge joins the keyframes {near} and {far}, so their odometry does"
+            for near, far in (block.bridges.ends[-3:] & MAX_INDEX).tolist()
+        ]
+        return Verdict(causes, tuple(warnings), tuple(notes))
+
+    def _find_gap(self) -> str | None:
+        block, cure = self.agent.block, "have the front end send its whole graph again"
+        if (last := self._odometry.lost_after) is not None:
+            return f"the odometry after keyframe {last} was missed: {cure}"
+        if not len(block.keys):
+            return None
+        placed = block.placed(self.agent.linked)
+        newest = max(self.stamps, default=block.keys[-1] & MAX_INDEX)
+        (place,), (known,) = find(block.keys, keys_of(self._id, [newest]))
+        if placed[place] or not known:
+            return None
+        last = block.keys[:place][placed[:place]].max() & MAX_INDEX
+        return f"there is a gap after keyframe {last} that no edge or odometry crosses: {cure}"
 
     def save(self) -> None:
         """Save, unless the file holds all this already."""
@@ -99,8 +172,9 @@ class TrajectoryEstimator:
         if not self._path or not len(block.keys) or content == self._saved:
             return
         peers = self.agent.peers.listening()
+        odometry = self._odometry.poses
         saved = SavedTrajectory(
-            block.keys, block.poses, block.frame, block.edges, peers, self.stamps, self._odometry
+            block.keys, block.poses, block.frame, block.edges, peers, self.stamps, odometry
         )
         try:
             write_trajectory(self._path, self._id, self.space, saved)
@@ -136,17 +210,29 @@ class TrajectoryEstimator:
         keyframes, edges, self._keyframes, self._edges = self._keyframes, self._edges, [], []
         if not (keyframes or edges):
             return
-        for keyframe in keyframes:
-            newest = self._odometry is None or keyframe.number > self._odometry[0]
-            if newest and keyframe.odometry is not None:
-                self._odometry = keyframe.number, keyframe.odometry
+        self._odometry.take(keyframes, edges)
         was_empty = not len(self.agent.block.keys)
         peers = sorted({end[0] for edge in edges for end in edge[:2] if end})
         keys = keys_of(self._id, [keyframe.number for keyframe in keyframes])
         stamp = min((keyframe.stamp for keyframe in keyframes), default=0.0)
         self.agent.add(self._stacked(edges), keys, peers, stamp)
+        self._bridge()
         if was_empty:
             self._place_first_keyframes()
+
+    def _bridge(self, resuming: bool = False) -> None:
+        agent, block = self.agent, self.agent.block
+        if not len(block.keys):
+            return
+        defaults = np.array(self.context.pose_variances())[list(self.space.ros_axes)]
+        step = (
+            block.drift() if len(block.edges) else np.add.reduceat(defaults, [0, self.space.axes])
+        )
+        bridges = self._odometry.bridges(block, self.stamps, step)
+        if not (len(bridges) or len(block.bridges)):
+            return
+        if block.bridge(bridges, block.placed(agent.linked) | resuming) and agent.sweeps:
+            agent.sweeps.wake()
 
     def _stacked(self, edges: list[Edge]) -> Edges:
         if not edges:
@@ -186,7 +272,17 @@ class TrajectoryEstimator:
             return
         self.agent.block.resume(saved.keys, saved.poses, saved.frame)
         self.agent.add(saved.edges, saved.keys, saved.peers)
-        self.stamps, self._odometry = saved.stamps, saved.odometry
+        self.stamps, self._odometry = saved.stamps, KeyframeOdometry(saved.odometry)
+        self._bridge(resuming=True)
+
+
+def _inputs_of(values: Values) -> dict[str, str]:
+    """Kimera-Distributed's graph has all that is in Kimera-VIO's, under other numbers."""
+    kimeras = values["pose_graph_tools_topics"]
+    if any("kimera_distributed/" in topic for topic in kimeras):
+        kimeras = [topic for topic in kimeras if "kimera_vio_ros/" not in topic]
+    found = dict.fromkeys(values["pose_graph_topics"], OURS) | dict.fromkeys(kimeras, KIMERAS)
+    return {topic: type_name for topic, type_name in found.items() if topic}
 
 
 def _check_index(index: int) -> None:

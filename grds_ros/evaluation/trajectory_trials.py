@@ -56,6 +56,9 @@ def run_trajectories(
     unreported, trouble = deque(news), None
     while True:
         reports = {name: report_of(agent) for name, agent in runner.agents.items()}
+        for agent in runner.agents.values():
+            if agent.too_dense:
+                raise InputError(agent.too_dense)
         monitor.see(reports)
         show(runner.ticks)
         if runner.ticks == rounds:

@@ -13,7 +13,7 @@ from grds_ros.graph.problem import checked_values
 from grds_ros.io.atomic import write_atomically
 from grds_ros.io.saved_state import SavedState, read_state
 from grds_ros.io.text import read_text
-from grds_ros.trajectory.edges import Edges, Keys, Loss
+from grds_ros.trajectory.edges import MAX_INDEX, Edges, Keys, Loss
 from grds_ros.trajectory.view import Frame
 
 VERSION = 2
@@ -31,20 +31,22 @@ class SavedTrajectory(NamedTuple):
     peers: list[str]
     stamps: dict[int, float]
     """By a keyframe's index."""
-    odometry: tuple[int, Array] | None
-    """The newest keyframe that came with odometry, and that odometry."""
+    odometry: dict[int, Array]
+    """Likewise, of the keyframes that have it."""
 
 
 def write_trajectory(path: str, node_id: str, space: PoseSpace, saved: SavedTrajectory) -> None:
     """Replace the file atomically."""
     rows, columns = np.triu_indices(space.dim)
+    odometry = [[index, pose.tolist()] for index, pose in sorted(saved.odometry.items())]
     content = {
         "version": VERSION,
         "id": node_id,
         "state": space.name,
         "frame": saved.frame,
         "peers": saved.peers,
-        "odometry": saved.odometry and [saved.odometry[0], saved.odometry[1].tolist()],
+        "odometry": odometry[-1] if odometry else None,
+        "earlier_odometry": odometry[:-1],
         "stamps": saved.stamps,
         "keys": saved.keys.tolist(),
         "poses": saved.poses.tolist(),
@@ -90,7 +92,10 @@ def _parse(content: Any, node_id: str, space: PoseSpace) -> SavedTrajectory:
     if not len(keys) or (np.diff(keys) <= 0).any():
         raise InputError("its keys are not in order")
     ends = np.array(content["ends"], np.int64).reshape(count, 2)
-    (stamp, origin), odometry = content["frame"], content["odometry"]
+    (stamp, origin), newest = content["frame"], content["odometry"]
+    odometry = [*content.get("earlier_odometry", []), newest] if newest else []
+    if not all(0 <= int(index) <= MAX_INDEX for index, _ in odometry):
+        raise InputError("the odometry has an index that no keyframe can have")
     return SavedTrajectory(
         keys,
         states("poses", len(keys)),
@@ -98,5 +103,5 @@ def _parse(content: Any, node_id: str, space: PoseSpace) -> SavedTrajectory:
         Edges.measured(ends, states("values", count), information, trusted),
         list(map(str, content["peers"])),
         {int(index): float(seconds) for index, seconds in content["stamps"].items()},
-        odometry and (int(odometry[0]), to_pose(odometry[1], "the odometry")),
+        {int(index): to_pose(pose, "the odometry") for index, pose in odometry},
     )

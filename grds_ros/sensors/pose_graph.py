@@ -1,6 +1,6 @@
 """grds_ros/PoseGraph: keyframes and edges from a SLAM front end, and what such adapters share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,8 @@ class Keyframe(NamedTuple):
     stamp: float
     odometry: Array | None
     """odom←base, as (x, y, z, qx, qy, qz, qw)."""
+    optimised: bool = False
+    """Whether the front end's own loop closures may have moved that pose."""
 
 
 class Edge(NamedTuple):
@@ -35,6 +37,8 @@ class Edge(NamedTuple):
     target: tuple[str, int]
     measurement: Difference
     trusted: bool
+    step: Sequence[float] = ()
+    """The value as (x, y, z, qx, qy, qz, qw), if the keyframes' odometry is made of such steps."""
 
 
 Item = Keyframe | Edge | InputError

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from grds_ros.geometry.spaces import Array, Indices, Mask
+from grds_ros.solver.ordering import AS_CHOLESKY, elimination_order
 
 
 def transposed(matrices: Array) -> Array:
@@ -29,7 +30,7 @@ def solve_laplacian(
     """Minimise the sum of forceᵀ·u + uᵀ·stiffness·u/2 over the δ that are not held at zero.
 
     u = δ_target − transfer·δ_source. `forces` is (m, dim, columns), and δ is (n, dim, columns).
-    Raise LinAlgError if the edges leave a pose undetermined.
+    Raise LinAlgError if the edges leave a pose undetermined, and TooDense if they fill it in.
     """
     free, dim = np.flatnonzero(~held), stiffness.shape[-1]
     steps, count = np.zeros((len(held), *forces.shape[1:])), len(free)
@@ -37,6 +38,8 @@ def solve_laplacian(
         return steps
     places = np.full(len(held), -1)
     places[free] = np.arange(count)
+    order = elimination_order(count, places[pairs[~held[pairs].any(axis=1)]], dim)
+    places[free], free = order, free[np.argsort(order)]
     sources, targets = places[pairs.T]
     rows = np.concatenate([sources, sources, targets, targets])
     columns = np.concatenate([sources, targets, sources, targets])
@@ -51,8 +54,7 @@ def solve_laplacian(
     pulls = np.concatenate([transposed(transfer) @ forces, -forces])
     descent = sum_by(pairs.T.ravel(), pulls, len(held))[free].reshape(count * dim, -1)
     try:
-        # The matrix is positive definite, so it needs no pivoting, which would fill it in.
-        factors = splu(hessian.tocsr().T, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        factors = splu(hessian.tocsr().T, "NATURAL", **AS_CHOLESKY)
     except RuntimeError as error:
         raise np.linalg.LinAlgError(str(error)) from None
     steps[free] = factors.solve(descent).reshape(count, dim, -1)

@@ -9,6 +9,7 @@ from grds_ros.graph.problem import Problem
 from grds_ros.solver.central.answer import Central
 from grds_ros.solver.central.nonlinear import advice
 from grds_ros.solver.linearization import Linearization
+from grds_ros.solver.misfit import degrees_of_freedom, misfit
 
 
 class DefaultTolerance(float):
@@ -67,6 +68,21 @@ class Solution:
     def estimates(self) -> dict[str, list[float]]:
         """Each node's state by its id."""
         return dict(zip(self.problem.nodes, self.states.tolist(), strict=True))
+
+    @property
+    def cost(self) -> float:
+        """The sum of eᵀΩe, less the rejected readings."""
+        if self.trajectories:
+            return self.trajectories.cost
+        fit = Linearization(self.problem, self.states)
+        return fit.cost - float(fit.distances[list(self.rejected or ())].sum())
+
+    @property
+    def misfit(self) -> str | None:
+        """Why a pose graph's answer is in doubt though it has converged: its cost is too high."""
+        if self.problem.space.linear or not self.converged:
+            return None
+        return misfit(self.cost, degrees_of_freedom(self.problem, self.rejected or ()))
 
 
 def judge(

@@ -10,10 +10,12 @@ import numpy as np
 from grds_ros.errors import InputError, Refused
 from grds_ros.frontend.clock import SteadyClock
 from grds_ros.geometry.poses import PoseSpace
-from grds_ros.geometry.spaces import Array, Mask
+from grds_ros.geometry.spaces import Array, Indices, Mask
+from grds_ros.solver.misfit import measured_axes, misfit
+from grds_ros.solver.ordering import TooDense
 from grds_ros.trajectory.block import Trajectory
 from grds_ros.trajectory.edges import Edges, Keys, Loss, find, owners, robot_number
-from grds_ros.trajectory.least_squares import weights_of
+from grds_ros.trajectory.least_squares import squared_distances, weights_of
 from grds_ros.trajectory.messages import Broadcast, Receipt, decode, encode
 from grds_ros.trajectory.neighbours import Neighbours
 from grds_ros.trajectory.sweeps import Sweeps
@@ -62,6 +64,8 @@ class TrajectoryAgent:
         """None until the links of the present epoch are known."""
         self.refusals: Counter[str] = Counter()
         """How often each kind of trouble has occurred, by its description."""
+        self.too_dense: str | None = None
+        """Why it has given up solving, until its links change."""
         self.ticks = 0
         self.sweeps_done = 0
         self.bytes_sent = 0
@@ -102,6 +106,29 @@ class TrajectoryAgent:
 
     def closures(self) -> tuple[Array, Mask]:
         """Return (m, 2, size) the ends of this robot's loop closures, and whether each counts."""
+        poses, pairs, edges = self._own_edges()
+        rows = (np.abs(np.diff(edges.ends)[:, 0]) > 1) & edges.ends.all(axis=1)
+        rows &= ~np.isin(edges.marks(), self.block.bridges.marks())
+        weights = weights_of(self.block.space, poses, pairs[rows], edges[rows])
+        return poses[pairs[rows]], (weights > 0) | (edges.losses[rows] == Loss.IGNORED)
+
+    def misfit(self) -> str | None:
+        """Say so if this robot's edges cost more than they can with no false one among them.
+
+        Each loop through them, whoever closes it, is one of their degrees of freedom at most.
+        """
+        block, (poses, pairs, edges) = self.block, self._own_edges()
+        kept = weights_of(block.space, poses, pairs, edges) > 0
+        cost = squared_distances(block.space, poses, pairs[kept], edges[kept]).sum()
+        incoming = len(block.edges) + len(block.bridges) - len(edges)
+        axes, dim = block.space.axes, block.space.dim
+        turning = edges.ends[kept & edges.information[:, axes:, axes:].any(axis=(1, 2))]
+        unknown = len(block.keys) * axes + int(np.isin(block.keys, turning).sum()) * (dim - axes)
+        degrees = measured_axes(edges.information[kept]) + (incoming + 1) * dim - unknown
+        return misfit(float(cost), max(degrees, 0))
+
+    def _own_edges(self) -> tuple[Array, Indices, Edges]:
+        """Return all poses that this node knows, and the pairs and the edges from its own."""
         block, sweeps = self.block, self.sweeps
         others = [held.graph for held in sweeps.inbox.values()] if sweeps else []
         others += self._memory.values()
@@ -109,9 +136,8 @@ class TrajectoryAgent:
         view = View(block.space, [own, *(part for part in others if part.frame == block.frame)])
         edges = Edges.joined([own.edges, own.closures])
         pairs, found = find(view.keys, edges.ends)
-        rows = found.all(axis=1) & (np.abs(np.diff(edges.ends)[:, 0]) > 1) & edges.ends.all(axis=1)
-        weights = weights_of(block.space, view.poses, pairs[rows], edges[rows])
-        return view.poses[pairs[rows]], (weights > 0) | (edges.losses[rows] == Loss.IGNORED)
+        rows = np.flatnonzero(found.all(axis=1))
+        return view.poses, pairs[rows], edges[rows]
 
     def hello(self, name: str) -> None:
         """Listen to a robot from now on."""
@@ -158,7 +184,7 @@ class TrajectoryAgent:
         waited = self._clock.seconds - self._epoch_since > _PATIENCE * self.settings.timeout
         if not self.sweeps and (waited or (self._table.is_complete and self.peers.all_agree)):
             self._begin()
-        if self.sweeps:
+        if self.sweeps and not self.too_dense:
             self._advance(self.sweeps)
         payload = encode(self.settings.space, self._broadcast())
         self.bytes_sent += len(payload)
@@ -182,7 +208,7 @@ class TrajectoryAgent:
         """End the sweeps if the links have changed. The poses stay."""
         if self._table.epoch != self._epoch:
             self._epoch, self._epoch_since = self._table.epoch, self._clock.seconds
-            self.sweeps = None
+            self.sweeps, self.too_dense = None, None
 
     def _begin(self) -> None:
         if not len(self.block.keys):
@@ -198,6 +224,9 @@ class TrajectoryAgent:
         try:
             with np.errstate(all="ignore"):
                 sweeps.advance()
+        except TooDense as error:
+            self.too_dense = str(error)
+            return
         except np.linalg.LinAlgError:
             self.refuse("started again: some edges were too extreme to be combined")
             self.block.needs_start = True

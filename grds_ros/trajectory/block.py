@@ -26,6 +26,8 @@ class Trajectory:
         """Sorted. With priors, the first is the ORIGIN."""
         self.poses: Array = np.zeros((0, space.size))
         self.edges = Edges.empty(space)
+        self.bridges = Edges.empty(space)
+        """They stand in for odometry that was lost, and go once edges cross their gaps."""
         self.frame = Frame(np.inf, ORIGIN)
         self.needs_start = True
         """Whether the poses are too rough for Gauss-Newton."""
@@ -62,10 +64,44 @@ class Trajectory:
         """Begin from an earlier life's estimate. Its edges are to be added next."""
         self.keys, self.poses, self.frame, self.needs_start = keys, poses, frame, False
 
-    def pieces(self) -> int:
-        """Return how many parts the poses fall into, without the other robots."""
-        pairs = np.searchsorted(self.keys, self.edges.ends[self.others == self._number])
-        return int(components(len(self.keys), pairs).max()) + 1
+    def labels(self) -> Indices:
+        """Return which piece each pose is in, by the robot's own supported edges less priors."""
+        rows = (self.others == self._number) & self.supported & (self.edges.ends[:, 0] != ORIGIN)
+        return components(len(self.keys), np.searchsorted(self.keys, self.edges.ends[rows]))
+
+    def placed(self, linked: Collection[str]) -> Mask:
+        """Return the poses that are tied to the first, also by bridges or the `linked` robots."""
+        count = len(self.keys)
+        usable = np.isin(self.others, [self._number, *map(robot_number, linked)]) & self.supported
+        ends = np.vstack([self.edges.ends[usable], self.bridges.ends])
+        places, known = find(self.keys, ends)
+        own = owners(ends) == self._number
+        # One more node stands for all the other robots, which are in the map that this one is in.
+        pairs = np.where(known, places, count)[(known | ~own).all(axis=1)]
+        labels = components(count + 1, pairs)
+        return labels[:count] == labels[0]
+
+    def bridge(self, bridges: Edges, placed: Mask) -> bool:
+        """Replace the bridges, and return whether they have changed.
+
+        What a new one leads to is moved to its end, unless that is `placed` already.
+        """
+        before, self.bridges = self.bridges, bridges
+        new = bridges[~np.isin(bridges.marks(), before.marks())]
+        if len(new):
+            space, labels, self.poses = self.space, self.labels(), self.poses.copy()
+            for (near, far), value in zip(find(self.keys, new.ends)[0], new.values, strict=True):
+                piece = (labels == labels[far]) & ~placed
+                within = space.between(self.poses[far], self.poses[piece])
+                self.poses[piece] = space.compose(space.compose(self.poses[near], value), within)
+        return bool(len(new)) or len(before) != len(bridges)
+
+    def drift(self) -> Array:
+        """Return the variances of position and of rotation of a typical step of odometry."""
+        odometry = (self.edges.losses == Loss.QUADRATIC) & (self.edges.ends[:, 0] != ORIGIN)
+        typical = self.edges[odometry] if odometry.any() else self.edges
+        sample = typical[:: len(typical) // 200 + 1]  # Enough for a median.
+        return np.median(screening.variances_of(self.space, sample), axis=0)
 
     def subgraph(self) -> Subgraph:
         """Return the block as a view takes it."""
@@ -78,7 +114,7 @@ class Trajectory:
             self.frame,
             self.keys,
             self.poses,
-            edges[inner],
+            Edges.joined([edges[inner], self.bridges]),
             edges[known[:, 0] & ~inner],
             np.unique(contacts, axis=0),
         )
@@ -98,7 +134,7 @@ class Trajectory:
         placed = (is_here | is_there).all(axis=1)
         at_ends = np.where(is_here[..., None], self.poses[here], poses[there])[placed]
         rows = rows[placed]
-        rows = rows[screening.supported(self.space, self.edges[rows], at_ends, self._drift())]
+        rows = rows[screening.supported(self.space, self.edges[rows], at_ends, self.drift())]
         self._ages[rows[~self.supported[rows]]] = 0
         self.supported[rows] = True
 
@@ -118,13 +154,6 @@ class Trajectory:
             return np.zeros_like(self.edges.losses)
         by_age = screening.losses_by_age(self.supported, self._ages)
         return np.where(self.edges.losses == Loss.QUADRATIC, self.edges.losses, by_age)
-
-    def _drift(self) -> Array:
-        """Return the variances of a typical step of odometry."""
-        odometry = (self.edges.losses == Loss.QUADRATIC) & (self.edges.ends[:, 0] != ORIGIN)
-        typical = self.edges[odometry] if odometry.any() else self.edges
-        sample = typical[:: len(typical) // 200 + 1]  # Enough for a median.
-        return np.median(screening.variances_of(self.space, sample), axis=0)
 
     def _unseen(self, edges: Edges) -> Mask:
         unseen = np.zeros(len(edges), dtype=bool)

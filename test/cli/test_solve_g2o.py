@@ -93,7 +93,6 @@ def test_rejected_readings_are_named(solve):
     [
         (["--cold"], "", "cold start does not suit poses"),
         (["--scheme", "matched"], "", "use chebyshev"),
-        (["--sigmas"], "", "not se2"),
         (["--sigmas", "--robust"], "", "not that of --robust"),
         (["--fix", "0=1,2"], "", "a state has 3"),
         ([], "id,x,y,z\n0,1,2,3", "a.csv:1: these poses need the columns x, y, yaw"),

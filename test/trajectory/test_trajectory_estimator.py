@@ -140,3 +140,125 @@ def test_a_file_of_no_use_is_set_aside(tmp_path, damage):
     node = estimator(state_file=str(path))
     assert "set aside" in next(iter(node.agent.refusals)) and not len(node.path()[0])
     assert (tmp_path / "a.json.damaged-1").read_text() == text
+
+
+def go(node, indices, odometry=lambda i: [float(i), 0, 0]):
+    """Drive along x, a keyframe a metre."""
+    for i in indices:
+        steps = [edge(i - 1, i, [1.0, 0, 0])] if i else []
+        feed(node, [keyframe(i, odometry(i))], steps, ticks=2)
+
+
+def killed(tmp_path, **values):
+    """Return a node that resumes from keyframe 9, when its robot has come to keyframe 50."""
+    first = estimator(state_file=str(tmp_path / "a.json"), **values)
+    go(first, range(10))
+    first.save()
+    return estimator(state_file=str(tmp_path / "a.json"), **values)
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_keyframes_that_were_lost_are_bridged_by_the_odometry(tmp_path, robust):
+    node = killed(tmp_path, robust=robust)
+    go(node, range(51, 55))
+    node.save()
+    for each in node, estimator(state_file=str(tmp_path / "a.json"), robust=robust):
+        feed(each)
+        assert_allclose(each.path()[1][-1], [54, 0, 0], atol=1e-9)
+        assert_allclose(each.map_to_odom(), 0, atol=1e-9)
+        assert each.verdict().healthy and "9 and 51" in each.verdict().notes[0]
+
+
+def test_a_bridge_goes_when_the_lost_edges_come(tmp_path):
+    node = killed(tmp_path)
+    go(node, range(51, 55))
+    feed(node, edges=[edge(i, i + 1, [1.1, 0, 0]) for i in range(9, 50)])
+    assert node.path()[1][-1, 0] == pytest.approx(58.1) and not node.verdict().notes
+
+
+@pytest.mark.parametrize(
+    "odometry", [lambda i: [], lambda i: [i - 51.0, 0, 0], lambda i: [i + 500.0, 0, 0]]
+)
+def test_a_gap_that_odometry_does_not_cross_withholds_tf_until_a_closure_does(tmp_path, odometry):
+    node = killed(tmp_path)
+    go(node, range(51, 55), odometry)
+    assert node.map_to_odom() is None and "gap after keyframe 9" in node.verdict().causes[0]
+    feed(node, edges=[edge(2, 54, [52.0, 0, 0], kind=1)])
+    assert node.verdict().healthy and node.map_to_odom() is not None
+    assert_allclose(node.path()[1][-1], [54, 0, 0], atol=1e-6)
+
+
+def test_a_node_whose_edges_contradict_each_other_is_unhealthy():
+    node = estimator()
+    go(node, range(10))
+    feed(node, edges=[edge(0, 9, [9.1, 0, 0], kind=1)])
+    assert node.verdict().healthy
+    feed(node, edges=[edge(1, 8, [2.0, 0, 0], kind=1)])
+    assert "6 degrees of freedom" in node.verdict().causes[0]
+
+
+def kimera(nodes, edges, frame="", period=1):
+    """Nodes are (key, x), and edges (from, to, x, type, variances with the rotation first)."""
+
+    def pose(x):
+        return Message(position=Message(x=x, y=0, z=0), orientation=Message(x=0, y=0, z=0, w=1))
+
+    def header(key):
+        return Message(stamp=Message(sec=1 + period * key, nanosec=0), frame_id=frame)
+
+    return Message(
+        nodes=[Message(robot_id=0, key=k, pose=pose(x), header=header(k)) for k, x in nodes],
+        edges=[
+            Message(
+                robot_from=0,
+                robot_to=0,
+                key_from=source,
+                key_to=target,
+                type=kind,
+                pose=pose(x),
+                covariance=np.diag(variances).ravel(),
+            )
+            for source, target, x, kind, variances in edges
+        ],
+    )
+
+
+def kimera_step(key, x, **how):
+    return kimera([(key - 1, x - 1), (key, x)], [(key - 1, key, 1.0, 0, [0] * 6)], **how)
+
+
+def hear(node, message, topic="k"):
+    node.receive(topic, message)
+    feed(node)
+
+
+@pytest.mark.parametrize("state", ["se2", "se3"])
+def test_kimeras_optimised_poses_are_not_taken_for_odometry(state):
+    node = estimator(state=state, robot_ids=["a"], pose_graph_tools_topics=["k"])
+    hear(node, kimera_step(1, 11.0))
+    hear(node, kimera_step(2, 12.0))
+    # The closure is as sure of its position as an edge of odometry, and Kimera moves its poses.
+    hear(node, kimera([(1, 11.1), (2, 12.2)], [(0, 2, 2.3, 1, [1.0] * 3 + [0.05**2] * 3)]))
+    hear(node, kimera_step(3, 13.2))
+    assert_allclose(node.path()[1][:, 0], [10, 11.1, 12.2, 13.2])
+    assert node.map_to_odom()[0] == pytest.approx(0.2) and not node.verdict().complaints
+
+
+@pytest.mark.parametrize(("frame", "bridged"), [("", False), ("world", True)])
+def test_only_kimera_distributeds_poses_can_bridge_a_gap(frame, bridged):
+    node = estimator(robot_ids=["a"], pose_graph_tools_topics=["k"])
+    for key in 1, 2, 9:
+        hear(node, kimera_step(key, float(key), frame=frame))
+    assert node.verdict().healthy == bridged == (node.map_to_odom() is not None)
+    hear(node, kimera([], [(k, k + 1, 1.0, 0, [0] * 6) for k in range(9)]))
+    assert node.verdict().healthy and node.path()[1][-1, 0] == pytest.approx(9)
+
+
+def test_keyframes_and_submaps_are_not_mixed():
+    both = ["kimera_vio_ros/pose_graph_incremental", "kimera_distributed/pose_graph_incremental"]
+    assert list(estimator(pose_graph_tools_topics=both).inputs) == ["pose_graph", both[1]]
+    node = estimator(robot_ids=["a"], pose_graph_tools_topics=["k", "submaps"])
+    hear(node, kimera_step(1, 1.0))
+    hear(node, kimera_step(1, 5.0, frame="world", period=5), "submaps")
+    hear(node, kimera([], [(1, 2, 5.0, 0, [0] * 6)]), "submaps")
+    assert len(node.agent.block.edges) == 1 and "list only one" in next(iter(node.agent.refusals))

@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
             robots=args.robots,
         )
         show("sigmas")
-        quality = assess(problem) if args.sigmas else None
+        quality = assess(problem, solution.states) if args.sigmas else None
         if args.plot:
             show("drawing")
             _plot(args.plot, solution)

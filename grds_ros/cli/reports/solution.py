@@ -57,6 +57,8 @@ def report(
     for reading in _rejected(solution):
         place = how.source if reading["line"] is None else f"{how.source}:{reading['line']}"
         warn(f"{place}: rejected: {reading['from']} -> {reading['to']}")
+    if doubt := solution.misfit:
+        warn(doubt + (solution.rejected is None) * "; --robust rejects false ones")
     if not solution.converged:
         warn(f"not converged: {solution.reason}")
     return 0 if solution.converged else 1
@@ -78,6 +80,8 @@ def _json(solution: Solution, sigmas: Array | None, more: dict[str, object]) -> 
     if blocks := solution.trajectories:
         document["robots"] = {name: len(ids) for name, ids in blocks.robots.items()}
         document |= {"cost": blocks.cost, "optimum": blocks.optimum, "bytes": blocks.bytes}
+    if doubt := solution.misfit:
+        document["misfit"] = doubt
     if solution.rejected is not None:
         document["rejected"] = _rejected(solution)
     return json.dumps(document if sigmas is None else {**document, "sigmas": by_id(sigmas)})
@@ -124,6 +128,8 @@ def _summary(solution: Solution, asked: str) -> str:
         f" {solution.distance:.1e} from the {loss} answer.",
         _blocks(solution.trajectories) if solution.trajectories else _scheme(solution, asked),
     ]
+    if solution.misfit:
+        lines.insert(1, "But the edges contradict each other, so that answer may be far off.")
     if solution.rejected is not None:
         lines.append(
             f"Rejected {len(solution.rejected)} of {len(solution.problem.edges)} readings."

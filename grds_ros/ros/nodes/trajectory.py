@@ -18,13 +18,6 @@ from grds_ros.ros.declared import declare
 from grds_ros.ros.process.spin import spin
 from grds_ros.ros.trajectory.outputs import Outputs
 from grds_ros.ros.wire import best_effort, packet_bytes, packet_data
-from grds_ros.sensors import pose_graph, pose_graph_tools
-
-_INPUTS = {
-    "pose_graph_topics": ("grds_ros", pose_graph),
-    "pose_graph_tools_topics": ("pose_graph_tools_msgs", pose_graph_tools),
-}
-"""By parameter: the package of its PoseGraph message, and the adapter."""
 
 _INPUT_QUEUE = 1000
 """The input is reliable, since a lost edge of odometry cuts the trajectory in two."""
@@ -49,10 +42,9 @@ class TrajectoryNode(Node):
         self.create_subscription(
             String, self._topic(values["id"], "hello"), self._greet, best_effort(MAX_NEIGHBOURS)
         )
-        for parameter, (package, adapter) in _INPUTS.items():
-            for topic in filter(None, values[parameter]):
-                kind, take = self._pose_graph_of(package), partial(self._take, adapter.pose_graph)
-                self.create_subscription(kind, topic, take, _INPUT_QUEUE)
+        for topic, type_name in self.estimator.inputs.items():
+            kind, take = self._class_of(type_name), partial(self.estimator.receive, topic)
+            self.create_subscription(kind, topic, take, _INPUT_QUEUE)
         self.create_timer(1 / values["rate"], self._tick)
 
     def destroy_node(self) -> None:
@@ -60,7 +52,8 @@ class TrajectoryNode(Node):
             self.estimator.save()
         super().destroy_node()
 
-    def _pose_graph_of(self, package: str) -> Any:
+    def _class_of(self, type_name: str) -> Any:
+        package = type_name.partition("/")[0]
         try:
             return importlib.import_module(f"{package}.msg").PoseGraph
         except ImportError:
@@ -69,9 +62,6 @@ class TrajectoryNode(Node):
 
     def _topic(self, robot: str, kind: str) -> str:
         return peer_topic(self._values["fleet"], robot, f"trajectory_{kind}")
-
-    def _take(self, adapter: Any, message: Any) -> None:
-        self.estimator.take(adapter(message, self.estimator.context))
 
     def _tick(self) -> None:
         agent, now, limit = self.estimator.agent, self.get_clock().now(), self._values["rounds"]

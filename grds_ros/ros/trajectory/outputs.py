@@ -18,7 +18,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from grds_ros.config.names import absolute, resolve, token
 from grds_ros.config.parameter import Values
-from grds_ros.estimator.trajectory import TrajectoryEstimator
+from grds_ros.estimator.trajectory import NO_KEYFRAME, TrajectoryEstimator
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.ids import some
 from grds_ros.msg import Trajectory
@@ -47,6 +47,7 @@ class Outputs:
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._published: dict[str, object] = {}
         self._refusals: Counter[str] = Counter()
+        self._causes: tuple[str, ...] = ()
         self._tf_at: int | None = None
         node.create_timer(SLOW_PERIOD, self._publish_slowly)
 
@@ -148,11 +149,16 @@ class Outputs:
             if text not in self._refusals:
                 self._node.get_logger().warning(text)
         self._refusals = agent.refusals.copy()
-        if not len(agent.block.keys):
-            warnings.append("no keyframe has come")
-        elif (gaps := agent.block.pieces() - 1) > 0:
-            warnings.append(f"the trajectory has {gaps} gaps that no edge of its own crosses")
+        verdict = self._estimator.verdict()
+        if verdict.causes != self._causes and NO_KEYFRAME not in verdict.causes:
+            self._causes = verdict.causes
+            for text in verdict.causes:
+                self._node.get_logger().warning(text)
+        warnings = [*verdict.complaints, *warnings]
+        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         values = {
+            "healthy": verdict.healthy,
+            "notes": "; ".join(verdict.notes),
             "keyframes": len(self._estimator.path()[0]),
             "edges": len(agent.block.edges),
             "rejected": int(np.count_nonzero(~agent.closures()[1])),
@@ -160,7 +166,7 @@ class Outputs:
             "bytes_sent": agent.bytes_sent,
         }
         return DiagnosticStatus(
-            level=DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK,
+            level=level if verdict.healthy else DiagnosticStatus.ERROR,
             name=self._node.get_fully_qualified_name(),
             hardware_id=agent.settings.id,
             message="; ".join(warnings[:4]) or ("settled" if agent.at_rest else "solving"),

@@ -11,6 +11,7 @@ from grds_ros.solver.central.linear import LinearSolver, Unsolvable
 from grds_ros.solver.central.nonlinear import mended_start, minimise
 from grds_ros.solver.equations import Equations, Offsets
 from grds_ros.solver.gauge import gauge_of
+from grds_ros.solver.ordering import elimination_order
 from grds_ros.solver.start import warm_start
 
 _MAX_CORRECTIONS = 20
@@ -28,6 +29,8 @@ class Central:
     def __init__(self, problem: Problem, robust: bool = False) -> None:
         self.problem, self.robust = problem, robust
         self.quadratic = problem.space.linear and not robust
+        if not problem.space.linear:  # Vectors that fill in are solved with no factors.
+            elimination_order(len(problem.nodes), problem.edges, problem.space.dim)
         self._gauge = gauge_of(problem)
         self.start = warm_start(problem)
         if robust:

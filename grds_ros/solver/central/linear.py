@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from grds_ros.geometry.spaces import Array
+from grds_ros.solver.ordering import AS_CHOLESKY
 
 ALWAYS_FACTORED = 1500
 """Unknowns. Even if they fill in completely, their factors take only some tens of megabytes."""
@@ -35,9 +36,7 @@ class LinearSolver:
         self._factors = None
         if factor or _has_sparse_factors(self._matrix):
             try:
-                self._factors = splu(
-                    self._matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
-                )
+                self._factors = splu(self._matrix.tocsc(), "MMD_AT_PLUS_A", **AS_CHOLESKY)
             except RuntimeError:
                 raise Unsolvable from None
             if self._factors.U.diagonal().min() < _SMALLEST_PIVOT:
