@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from grds_ros.config.landmarks import LANDMARK_KEYS, read_landmarks
 from grds_ros.config.names import absolute, token
 from grds_ros.config.parameter import (
     Parameter,
@@ -24,11 +25,10 @@ from grds_ros.config.parameters import (
     check_length,
     knows_map,
 )
-from grds_ros.config.pose_parameters import filled_in, landmark
+from grds_ros.config.pose_parameters import filled_in
 from grds_ros.errors import InputError
 from grds_ros.geometry.checks import MAX_VALUE
 from grds_ros.geometry.names import space_named
-from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Space
 from grds_ros.io.safe_yaml import Node, load_yaml
 from grds_ros.io.text import PathLike
@@ -38,12 +38,13 @@ MAX_NODES = 10_000
 
 _SHARED = {name: ESTIMATOR[name] for name in ("fleet", "state")}
 _PER_NODE = {
-    name: row for name, row in ESTIMATOR.items() if name not in (*_SHARED, "id", "landmarks")
+    name: row
+    for name, row in ESTIMATOR.items()
+    if name not in (*_SHARED, "id", "landmarks", "landmark_covariances")
 }
 _SUPERVISOR = {name: row for name, row in SUPERVISOR.items() if name not in _SHARED}
 _TARGETS = {"targets": ESTIMATOR["targets"]}
 _VERSION = Parameter("version", whole, 0, "")
-_LANDMARK = Parameter("landmarks", numbers, [], "")
 _ROUTE = Parameter("route", numbers, [], "", within(-MAX_VALUE, MAX_VALUE))
 _TRUTH = Parameter("truth", numbers, [], "", within(-MAX_VALUE, MAX_VALUE))
 
@@ -76,7 +77,7 @@ class Fleet:
     supervisor: Values
     simulation: Values
     landmarks: dict[str, Array]
-    """Each one's position, of 2 or 3 numbers, or its pose, of 7."""
+    """Those whose place is given: a position of 2 or 3 numbers, or a pose of 7."""
 
     @property
     def name(self) -> str:
@@ -124,7 +125,7 @@ def read_fleet(path: PathLike) -> Fleet:
             "estimator",
             "supervisor",
             "simulation",
-            "landmarks",
+            *LANDMARK_KEYS,
             "nodes",
         ]
     )
@@ -134,10 +135,8 @@ def read_fleet(path: PathLike) -> Fleet:
     nodes = top["nodes"].mapping() if "nodes" in top else {}
     if not 0 < len(nodes) <= MAX_NODES:
         raise top.get("nodes", root).error(f"a fleet needs 1 to {MAX_NODES} entries under nodes")
-    landmarks = _landmarks(top["landmarks"], space, nodes) if "landmarks" in top else {}
-    common["landmarks"] = [
-        f"{name}={','.join(map(repr, place.tolist()))}" for name, place in landmarks.items()
-    ]
+    landmarks, listed = read_landmarks(top, space, nodes)
+    common |= listed
     members: dict[str, Member] = {}
     owners: dict[str, str] = {}
     for name, node in nodes.items():
@@ -178,21 +177,6 @@ def _values(nodes: dict[str, Node], parameters: Table) -> dict[str, Any]:
 
 def _section(top: dict[str, Node], name: str, parameters: Table) -> dict[str, Any]:
     return _values(top[name].mapping(parameters), parameters) if name in top else {}
-
-
-def _landmarks(section: Node, space: Space, nodes: dict[str, Node]) -> dict[str, Array]:
-    found = {}
-    for name, node in section.mapping().items():
-        values = _LANDMARK.read(node)
-        try:
-            if not isinstance(space, PoseSpace):
-                raise InputError(f"it needs state se2 or se3, not {space.name}")
-            if name in nodes:
-                raise InputError("a node has the same id")
-            found[name] = landmark(space.name, values)
-        except InputError as error:
-            raise InputError(f"{node.path}:{node.key_line}: landmark {name!r}: {error}") from None
-    return found
 
 
 def _member(name: str, node: Node, nodes: dict[str, Node], common: Values, space: Space) -> Member:

@@ -3,19 +3,29 @@
 import re
 
 from grds_ros.config.parameter import Values, numbers
-from grds_ros.config.pose_parameters import entries, spatial_pose
+from grds_ros.config.pose_parameters import entries, landmark_ids, spatial_pose
 from grds_ros.errors import InputError
 from grds_ros.geometry.spaces import Array
 
 
 def markers_of(values: Values) -> dict[str, str]:
-    """Return the id that each marker of `marker_ids` belongs to, this node's own included."""
+    """Return the id that each marker of `marker_ids` belongs to, this node's own included.
+
+    A landmark whose id is a number has that marker, unless it is given another.
+    """
     owners: dict[str, str] = {}
     for owner, marker in entries("marker_ids", values["marker_ids"]):
         if owners.setdefault(_name(marker), owner) != owner:
             first = owners[_name(marker)]
             raise InputError(f"marker_ids: {marker!r} is given for {first!r} and {owner!r}")
-    return owners
+    named = set(owners.values())
+    numbered = {n: n for n in landmark_ids(values) if is_number(n) and n not in named}
+    return numbered | owners
+
+
+def is_number(name: str) -> bool:
+    """Return whether a text is a marker's number, as a message's is written."""
+    return bool(re.fullmatch(r"0|[1-9][0-9]{0,19}", name))
 
 
 def marker_poses_of(values: Values) -> dict[str, Array]:
@@ -34,8 +44,8 @@ def marker_poses_of(values: Values) -> dict[str, Array]:
 def check_markers(values: Values) -> None:
     """Raise InputError if a detection of some marker would be put in the wrong place."""
     owners, poses = markers_of(values), marker_poses_of(values)
-    if values["detection_topics"] and not owners:
-        raise InputError("detection_topics: it needs marker_ids, such as door=3")
+    if values["detection_topics"] and not (owners or values["map_markers"]):
+        raise InputError("detection_topics: it needs marker_ids, such as door=3, or map_markers")
     unplaced: dict[str, str] = {}
     for marker, owner in owners.items():
         if marker not in poses and unplaced.setdefault(owner, marker) != marker:

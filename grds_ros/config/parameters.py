@@ -190,7 +190,8 @@ def check_estimator(values: Values) -> None:
 
 def knows_map(values: Values) -> bool:
     """Return whether an estimator's parameters tie it to the map."""
-    return any(values[name] for name in ("anchor", "landmarks", "absolute_topics", "initial_pose"))
+    given = any(values[name] for name in ("anchor", "absolute_topics", "initial_pose"))
+    return given or any(item.partition("=")[1] and item[-1] != "=" for item in values["landmarks"])
 
 
 def agent_settings(values: Values, address: str = "") -> Settings:

@@ -133,7 +133,13 @@ POSES = table(
               " Odometry in the map frame. They make it a soft anchor.", _topic_patterns),
     Parameter("landmarks", texts, [],
               "Entries ID=NUMBERS, such as door=5,0: the position or the pose in the map of a"
-              " marker that runs no node."),
+              " marker that runs no node. The place of an ID alone is estimated."),
+    Parameter("landmark_covariances", texts, [],
+              "Entries ID=NUMBERS: the covariance of a landmark's position or pose, row by row on"
+              " the map's axes. Its place is then refined."),
+    Parameter("map_markers", flag, False,
+              "Whether each marker of detection_topics that marker_ids lacks is a landmark to"
+              " estimate. Its id is its number."),
     Parameter("targets", texts, [],
               "The ids of things that move and run no node, such as a board. Fixed cameras that"
               " see one at about the same time are linked by it.", _ids),
@@ -212,22 +218,71 @@ def check_poses(values: Values) -> None:
             raise InputError(f"{name}: it cannot be empty")
     if values["window"] > MAX_WINDOW:
         raise InputError(f"window: must be at most {MAX_WINDOW} for a pose")
-    if values["id"] in landmarks_of(values):
+    if values["map_markers"] and not values["detection_topics"]:
+        raise InputError("map_markers: it needs detection_topics")
+    covariances_of(values)
+    if values["id"] in landmark_ids(values):
         raise InputError(f"landmarks: {values['id']!r} is this node's own id")
-    for name in {values["id"], *landmarks_of(values)}.intersection(values["targets"]):
+    for name in {values["id"], *landmark_ids(values)}.intersection(values["targets"]):
         raise InputError(f"targets: {name!r} is also a node or a landmark")
 
 
+def landmark_ids(values: Values) -> list[str]:
+    """Return those of all landmarks, whether their places are given or not."""
+    return [(item.rpartition("=")[0] or item).strip() for item in values["landmarks"]]
+
+
 def landmarks_of(values: Values) -> dict[str, Array]:
-    """Return each landmark's position, of 2 or 3 numbers, or its pose, of 7."""
-    found = {}
-    for name, listed in entries("landmarks", values["landmarks"]):
+    """Return each given place: a position of 2 or 3 numbers, or a pose of 7."""
+    # An id with "=" in it can have no value only if it ends in another.
+    items = [item if "=" in item else f"{item}=" for item in values["landmarks"]]
+    found: dict[str, Array] = {}
+    for name, listed in _listed("landmarks", items).items():
+        try:
+            found |= {name: landmark(values["state"], listed)} if listed else {}
+        except InputError as error:
+            raise InputError(f"landmarks: {name!r}: {error}") from None
+    return found
+
+
+def covariances_of(values: Values) -> dict[str, Array]:
+    """Return those of `landmark_covariances`, as matrices."""
+    places, found = landmarks_of(values), {}
+    for name, listed in _listed("landmark_covariances", values["landmark_covariances"]).items():
+        try:
+            found[name] = landmark_covariance(values["state"], places.get(name), listed)
+        except InputError as error:
+            raise InputError(f"landmark_covariances: {name!r}: {error}") from None
+    return found
+
+
+def landmark_covariance(state: str, place: Array | None, values: list[float]) -> Array:
+    """Return the covariance of a position, or of a pose if the landmark has one."""
+    space = space_named(state)
+    assert isinstance(space, PoseSpace)
+    if place is None:
+        raise InputError("no landmark of that id has a place")
+    within(-MAX_VALUE, MAX_VALUE)(values)
+    sizes = {n * n: n for n in (space.axes, space.dim)[: 1 + (len(place) == SE3.size)]}
+    if len(values) not in sizes:
+        raise InputError(f"it has {len(values)} numbers, not {' or '.join(map(str, sizes))}")
+    matrix = np.reshape(values, (sizes[len(values)], -1))
+    rounding = 1e-3 * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > rounding or np.linalg.eigvalsh(matrix)[0] < -rounding:
+        raise InputError("it is no covariance: it must be symmetric and positive")
+    return (matrix + matrix.T) / 2
+
+
+def _listed(parameter: str, items: Sequence[str]) -> dict[str, list[float]]:
+    """Return the numbers of each ID=NUMBERS, of which there may be none."""
+    found: dict[str, list[float]] = {}
+    for name, listed in entries(parameter, [f"{item}," for item in items]):
         try:
             if name in found:
                 raise InputError("it is given twice")
-            found[name] = landmark(values["state"], numbers(re.findall(r"[^\s,\[\]]+", listed)))
+            found[name] = numbers(re.findall(r"[^\s,\[\]]+", listed))
         except InputError as error:
-            raise InputError(f"landmarks: {name!r}: {error}") from None
+            raise InputError(f"{parameter}: {name!r}: {error}") from None
     return found
 
 
@@ -273,8 +328,8 @@ def filled_in(values: Values, peers: Collection[str]) -> dict[str, Any]:
         for item in values[name]:
             if "{peer}" not in item:
                 items.append(item)
-            elif peers or values["targets"]:
-                pattern, targets = item.removeprefix("{peer}="), [*peers, *landmarks_of(values)]
+            elif peers or values["targets"] or len(landmarks_of(values)) < len(values["landmarks"]):
+                pattern, targets = item.removeprefix("{peer}="), [*peers, *landmark_ids(values)]
                 targets += values["targets"]
                 items += [f"{each}={fill(pattern, '{peer}', each)}" for each in targets]
             else:

@@ -15,7 +15,7 @@ from grds_ros.config.names import resolve as resolve_in
 from grds_ros.config.parameter import Values
 from grds_ros.config.parameters import agent_settings, knows_map
 from grds_ros.config.pose_parameters import spatial_pose
-from grds_ros.estimator.agents import agent_of
+from grds_ros.estimator.agents import agent_of, mapper_of
 from grds_ros.estimator.inputs import Input, Role, inputs_of
 from grds_ros.estimator.intake import Intake
 from grds_ros.estimator.link_faults import LinkFaults
@@ -86,6 +86,9 @@ class Estimator:
         self._unmatched, self._unmatched_at = 0, -math.inf
         self._unmatched_run = Lasting(UNMATCHED_FOR)
         self._unknown_marker = ""
+        self.mapper = self._pose and mapper_of(self._pose, values, self.note)
+        if self.mapper:
+            self.channels["keyframes"] = self.mapper.archive
         self.persistence = self._resume()
         self._find_marker()
 
@@ -99,6 +102,8 @@ class Estimator:
             if self.intake.targets:
                 self.intake.targets.tick(now, self.verdict.healthy)
             output = self.agent.tick(now)
+            if self.mapper:
+                self.mapper.tick(now)
         except np.linalg.LinAlgError:
             self._forget()
             self.note("started again: some readings were too extreme to be combined")
@@ -203,7 +208,7 @@ class Estimator:
         now = self._clock()
         self._notes = {note: at for note, at in self._notes.items() if now - at < NOTE_LIFETIME}
         self._rejected_at = {n: at for n, at in self._rejected_at.items() if now - at < RECENT}
-        found = list(self._notes)
+        found = [*self._notes, *(self.mapper.warnings() if self.mapper else ())]
         if self.intake.mistimed > self._unmatched:
             self._unmatched, self._unmatched_at = self.intake.mistimed, now
         going_on = now - self._unmatched_at < UNMATCHED_GAP

@@ -27,6 +27,8 @@ MAX_WAITING = 200
 """FRAME_WAIT seconds of three cameras at 30 Hz."""
 STATIC_WAIT = 0.5
 """Seconds. A frame that static TF has not brought by then is looked for on TF itself."""
+MAX_MARKERS = 100_000
+"""More than any family of tags has."""
 NAMED = 3
 """How many frames or markers a warning names."""
 
@@ -224,11 +226,20 @@ class Intake:
         origin = Origin(source.name, detection.frame or "", raw, mount)
         measurement = replace(measurement, origin=origin)
         self._knows_a_marker |= bool(detection.marker)
+        is_unnamed = detection.marker and detection.marker not in self._relative.markers
+        if is_unnamed and self._relative.parameters["map_markers"]:
+            self._map_marker(target)
         if self.targets and target in self.targets.names:
             self.targets.add(target, measurement, detection.stamp)
         elif measurement.information.any():
             self._agent.admit(None if self._front_end.is_landmark(target) else target)
             self._front_end.add(target, measurement, detection.stamp)
+
+    def _map_marker(self, name: str) -> None:
+        if not self._poses.is_landmark(name):
+            if len(self._poses.matcher.landmarks) >= MAX_MARKERS:
+                raise Refused("bad id", f"it has seen {MAX_MARKERS:,} markers, which is the limit")
+            self._poses.set_landmark(name, None)
 
     def _tag(self, source: Input, detection: Detection) -> None:
         """Other devices' detections share the topic, and are no fault."""

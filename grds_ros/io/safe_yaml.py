@@ -108,7 +108,13 @@ def parse_yaml(text: str, path: str) -> Node:
     if "\xa0" in text:
         text = _LAYOUT_SPACE.sub(lambda found: found[1] or " ", text)
     try:
-        return _Builder(yaml.parse(text, loader), path).document()
+        try:
+            return _Builder(yaml.parse(text, loader), path).document()
+        except yaml.scanner.ScannerError as error:
+            if "unexpected ':'" not in str(error.problem):
+                raise
+            # libyaml refuses `{a:, b:}`, which is valid. The slower parser takes it.
+            return _Builder(yaml.parse(text, yaml.SafeLoader), path).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = _hint(text.split("\n")[min(line - 1, text.count("\n"))])

@@ -33,6 +33,10 @@ class Context(NamedTuple):
     unknown_markers: Counter[str] = Counter()
     """Adapters count here how often they meet any other."""
 
+    def owner(self, marker: str) -> str:
+        """Return whose a marker is. One that is mapped is a landmark of its own name."""
+        return self.markers.get(marker, marker)
+
     def pose_variances(self) -> list[float]:
         """Return the variances of (x, y, z, roll, pitch, yaw) for a message that gives none."""
         position, angle = self.parameters["position_sigma"], self.parameters["angle_sigma"]

@@ -34,7 +34,7 @@ def detections(message: Any, context: Context) -> Iterator[Detection]:
     for node in message.nodes:
         if name := identify(_names(node), context):
             for each in radio_range(node.dis, context):
-                yield Detection(each, 0.0, None, context.markers[name], marker=name)
+                yield Detection(each, 0.0, None, context.owner(name), marker=name)
 
 
 def _names(radio: Any) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from grds_ros.config.markers import is_number
 from grds_ros.errors import InputError
 from grds_ros.measurements.base import Measurement
 from grds_ros.measurements.pose import RelativePose
@@ -30,20 +31,26 @@ def of_markers(sighted: Iterable[Sighted], context: Context) -> Iterator[Detecti
 
     def detect(known: tuple[str, Sighted]) -> Detection:
         name, (_, pose, header) = known
-        return stamped(_measurement(pose, context), header, context.markers[name])._replace(
-            marker=name
-        )
+        seen = stamped(_measurement(pose, context), header, context.owner(name))
+        return seen._replace(marker=name)
 
     named = ((identify(each.names, context), each) for each in sighted)
     return each_by_itself((pair for pair in named if pair[0]), detect)
 
 
 def identify(names: Sequence[object], context: Context) -> str:
-    """Return the name under which `marker_ids` has another's marker, or else an empty text."""
+    """Return the name under which `marker_ids` has another's marker, or else an empty text.
+
+    With `map_markers`, any other goes by its number.
+    """
     texts = [str(name) for name in names]
     for name in texts:
         if name in context.markers:
             return "" if context.markers[name] == context.parameters["id"] else name
+    if context.parameters.get("map_markers"):
+        for name in texts:
+            if is_number(name) and name != context.parameters["id"]:
+                return name
     unknown, name = context.unknown_markers, texts[0][:40] if texts else "unnamed"
     unknown[name if name in unknown or len(unknown) < MAX_UNKNOWN else OTHERS] += 1
     return ""

@@ -26,5 +26,5 @@ def detections(message: Any, context: Context) -> Iterator[Detection]:
         return  # Two other radios, on a topic that they share.
     if name := identify([other], context):
         for each in radio_range(message.range, context, getattr(message, "covariance", 0.0)):
-            detection = stamped(each, message.header, context.markers[name])
+            detection = stamped(each, message.header, context.owner(name))
             yield at_antenna(detection._replace(marker=name), context)

@@ -40,6 +40,8 @@ class Source(NamedTuple):
     """Tells apart the kinds that come as streams of their own: ranges, and angles."""
     incoming: bool = False
     """Whether the peer took the readings."""
+    mapped: bool = False
+    """Whether it is of a landmark whose place is estimated."""
 
 
 class Readings:

@@ -9,8 +9,8 @@ from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Indices, Mask
 from grds_ros.smoother.draws import seed_of
 from grds_ros.smoother.factors import Factors
-from grds_ros.smoother.readings import Readings
-from grds_ros.smoother.summary import Neighbour
+from grds_ros.smoother.readings import Readings, Source
+from grds_ros.smoother.summary import Mapped, Neighbour
 from grds_ros.smoother.system import Others, System
 from grds_ros.smoother.window import Drift, Window
 
@@ -44,8 +44,14 @@ class Smoother:
         """How many of its last rows were new."""
         self.is_corrected = False
         """Whether the window has moved as a whole since."""
+        self.landmarks: Mapping[str, Mapped] = {}
+        """Those that the map has placed."""
+        self.unmapped_since = math.inf
+        """Readings from this time on may close a loop that the map has yet to take in."""
         self._lifetime = lifetime
-        self._drift_due, self._newest = 0.0, 0
+        self.newest = 0
+        """How many readings have come since."""
+        self._drift_due = 0.0
 
     def marginalise(
         self,
@@ -74,7 +80,7 @@ class Smoother:
             )
 
         if system is not None:
-            held, links = system.rows, (system.others.slots > 0) & system.rows.moves
+            held, links = system.rows, ~system.others.are_exact & system.rows.moves
             leaving = held.moves & (
                 are_gone(held) | (self._slots(held, neighbours, True)[0] == NOBODY)
             )
@@ -97,7 +103,7 @@ class Smoother:
         """Take the odometry until now, and the readings that have come."""
         if drift is not None:
             self.window.extend(drift, seconds)
-        self._newest = self.readings.merge()
+        self.newest = self.readings.merge()
         self.readings.release()
 
     def optimise(
@@ -112,8 +118,10 @@ class Smoother:
         self.window.recentre()
         rows, others, self.peers, used = self.usable(neighbours, in_map)
         muted = np.array([False, *(peer in ignored for peer in self.peers)])[others.slots]
-        self.untried = int(used[len(used) - self._newest :].sum())
-        self._newest, self.is_corrected = 0, False
+        self.untried = int(used[len(used) - self.newest :].sum())
+        if self.landmarks:
+            self.untried = max(self.untried, int((rows.time >= self.unmapped_since).sum()))
+        self.newest, self.is_corrected = 0, False
         self.system = System(self.window, rows, others, is_fixed, muted, width)
         return self.system
 
@@ -130,7 +138,20 @@ class Smoother:
         used = (slots != NOBODY) & (rows.drifts()[0] >= self.window.since)
         used &= True if among is None else among
         rows = rows[used]
-        return rows, Others(rows, slots[used], [neighbours[peer] for peer in peers]), peers, used
+        others = Others(rows, slots[used], [neighbours[peer] for peer in peers])
+        sources = self.readings.sources
+        if placed := [k for k, each in enumerate(sources) if each.mapped and self.can_use(each)]:
+            poses, draws = zip(*(self.landmarks[sources[k].label] for k in placed), strict=True)
+            numbers = np.zeros(len(sources), dtype=np.intp)
+            numbers[placed] = 1 + np.arange(len(placed))
+            others.mapped = numbers[rows.sources]
+            others.mapped_draws = np.concatenate([others.mapped_draws, draws])
+            rows.far[others.mapped > 0] = np.array(poses)[others.mapped[others.mapped > 0] - 1]
+        return rows, others, peers, used
+
+    def can_use(self, source: Source) -> bool:
+        """Return False for a landmark that has no place yet."""
+        return not source.mapped or source.label in self.landmarks
 
     def restart(self, pose: Array, since: float = -math.inf) -> None:
         """Place the window anew. A robot forgets all readings from before a time."""
@@ -178,9 +199,8 @@ class Smoother:
         sources = self.readings.sources
         peers = self.linked(neighbours)
         slot_of = {None: 0 if in_map else NOBODY} | {peer: k + 1 for k, peer in enumerate(peers)}
-        slots = np.array([slot_of.get(each.peer, NOBODY) for each in sources], dtype=np.intp)[
-            rows.sources
-        ]
+        by_source = [slot_of.get(s.peer, NOBODY) if self.can_use(s) else NOBODY for s in sources]
+        slots = np.array(by_source, dtype=np.intp)[rows.sources]
         since = np.array([-math.inf, *(neighbours[peer].summary.since for peer in peers), math.inf])
         return np.where(rows.drifts()[1] >= since[slots], slots, NOBODY), peers
 

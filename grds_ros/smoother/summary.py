@@ -131,6 +131,14 @@ class Neighbour(NamedTuple):
         return self.summary.state
 
 
+class Mapped(NamedTuple):
+    """A landmark whose place is estimated. A window holds it where the map has it."""
+
+    pose: Array
+    draws: Array
+    """(dim, K) of its error, on its own axes."""
+
+
 def tracks_of(space: PoseSpace, neighbours: list[Neighbour]) -> list[Track]:
     """Return the keyframes of all neighbours, which are unpacked in one go."""
     if not neighbours:

@@ -75,6 +75,14 @@ class Others:
         mixes = np.array([track.mix for track in self.tracks])
         self.attached = Attached(self.poses[self.keys], gaps[:, None] * mixes[slots])
         self.biases = np.array([np.zeros(2), *(each.summary.bias for each in self.neighbours)])
+        self.mapped = np.zeros(len(rows), dtype=np.intp)
+        """For a factor of a `Mapped` landmark, its place in `mapped_draws`. For others 0."""
+        self.mapped_draws = np.zeros((1, space.dim, DRAWS))
+
+    @property
+    def are_exact(self) -> Mask:
+        """Which factors end at the map itself."""
+        return np.asarray((self.slots == 0) & (self.mapped == 0))
 
     def link_bias(self, own: Array) -> Array:
         """Return each factor's: the mean of both radios'. A landmark's is taken to be ours."""
@@ -151,6 +159,7 @@ class System:
         """Return the system of some of the factors."""
         rows, others = self.rows[chosen], copy.copy(self.others)
         others.slots, others.keys = others.slots[chosen], others.keys[chosen]
+        others.mapped = others.mapped[chosen]
         others.attached = Attached(*(each[chosen] for each in others.attached))
         return System(self.window, rows, others, self.is_fixed, np.zeros(len(rows), dtype=bool))
 
@@ -263,7 +272,7 @@ class System:
         """
         dim, window, (information, force) = self.space.dim, self.window, self._prior
         information, force = information.copy(), force.copy()
-        width, own = self._blocks.shape[1], leaving & (self.others.slots == 0)
+        width, own = self._blocks.shape[1], leaving & self.others.are_exact
         columns = np.concatenate([-self.residuals, self._noise], axis=2)
         for key in range(first + 1):
             here = own & (np.minimum(self.keys, first) == key)
@@ -387,7 +396,10 @@ class System:
         far = steps[self.others.keys]
         if self.has_ranges:
             far = np.concatenate([far, biases[self.others.slots]], axis=1)
-        return np.asarray(self._by_other @ far)
+        errors, others = self._by_other @ far, self.others
+        if others.mapped.any():
+            errors += self.roots * self.fit.by_target @ others.mapped_draws[others.mapped]
+        return np.asarray(errors)
 
     @cached_property
     def _neighbours_pull(self) -> Array:

@@ -1,6 +1,6 @@
 """The front end of a device whose state is a pose: from detections and odometry to factors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +25,7 @@ from grds_ros.measurements.kinds import RANGE, kind_of
 from grds_ros.measurements.point import RelativePoint
 from grds_ros.measurements.range import Range
 from grds_ros.measurements.sightline import Sightline
+from grds_ros.smoother.factors import Factors
 from grds_ros.smoother.localiser import Localiser
 from grds_ros.smoother.readings import Source
 from grds_ros.smoother.smoother import Smoother
@@ -55,6 +56,8 @@ class PoseFrontEnd(FrontEnd):
         """Where all stand still: the readings, as last condensed."""
         self.initial: Detected | None = None
         """A pose that a user has given, until the agent has started from it."""
+        self.listeners: list[Callable[[Factors, Sequence[Detected]], None]] = []
+        """Each is told of the factors that go to the smoother."""
         self._streams: dict[Source, Stream] = {}
         self._matched: list[Detected] = []
 
@@ -62,11 +65,15 @@ class PoseFrontEnd(FrontEnd):
         """Say where this device's own marker is: base←marker. Neighbours learn it from here."""
         self.matcher.marker = tuple(to_pose(marker, "the marker").tolist())
 
-    def set_landmark(self, name: str, place: ArrayLike) -> None:
-        """Declare a marker that runs no node, by its position (2 or 3 numbers) or pose (7)."""
-        flat = np.asarray(place, dtype=float)
-        is_pose = len(flat) == SPACE.size
-        self.matcher.landmarks[name] = to_pose(flat) if is_pose else RelativePoint.of(flat).value
+    def set_landmark(self, name: str, place: ArrayLike | None) -> None:
+        """Declare a marker that runs no node, by its position (2 or 3 numbers) or pose (7).
+
+        With None its place comes from the smoother's `landmarks`.
+        """
+        flat = np.asarray(() if place is None else place, dtype=float)
+        if place is not None:
+            flat = to_pose(flat) if len(flat) == SPACE.size else RelativePoint.of(flat).value
+        self.matcher.landmarks[name] = flat
 
     def is_landmark(self, name: str) -> bool:
         return name in self.matcher.landmarks
@@ -133,7 +140,10 @@ class PoseFrontEnd(FrontEnd):
                 rows.has_offset[k] = settings.range_offset is None
                 rows.has_scale[k] = settings.range_scale is None
                 rows.share[k] /= 1 + (each.source.peer in ranging)  # Both report one exchange.
-            self.inspector.add(each)
+            if not each.source.mapped:
+                self.inspector.add(each)
+        for listen in self.listeners:
+            listen(rows, detections)
         readings.add(rows, [each.source for each in detections])
 
     def map_to_odom(self, estimate: Array) -> Array:
@@ -188,7 +198,8 @@ class PoseFrontEnd(FrontEnd):
         if isinstance(seen, Bearing):  # On the sensor's axes, only an elevation grows upwards.
             channel += 100 * bool((origin.raw if origin else seen).value[5])
         sensor = origin.frame if origin else label * absolute
-        source = Source(peer, label, sensor, origin.topic if origin else "", channel)
+        mapped = not absolute and self.is_landmark(label) and not len(self.matcher.landmarks[label])
+        source = Source(peer, label, sensor, origin.topic if origin else "", channel, False, mapped)
         self.matcher.arrive(label, stamp)
         if source not in self._streams:
             if len(self._streams) >= MAX_STREAMS:

@@ -15,11 +15,12 @@ from grds_ros.graph.ids import key_of
 from grds_ros.measurements.kinds import POINT, POSE, RANGE
 from grds_ros.smoother.datum import Datum
 from grds_ros.smoother.links import Links
+from grds_ros.smoother.localiser import FITS
 from grds_ros.smoother.search import KNOWN_SIGMAS, Open
-from grds_ros.smoother.summary import Neighbour
+from grds_ros.smoother.summary import Mapped, Neighbour
 from grds_ros.smoother.system import NO_HEADING, UNKNOWN_SIGMAS
 from grds_ros.smoother.verdict import Findings, findings
-from grds_ros.smoother.window import BIAS_SIGMAS
+from grds_ros.smoother.window import BIAS_SIGMAS, HELD_SIGMA
 
 Neighbours = Mapping[str, Neighbour]
 
@@ -33,6 +34,8 @@ with the errors of one path to the map, and fall at the untuned rate."""
 START_WIDTH = 5.0
 """The loss is so much wider for the first half of that time. Still devices start along a tree,
 whose errors would make the right readings that close its loops look wrong."""
+FOLLOWING = 30.0, 10.0, 3.0
+"""The widths of the loss in the steps by which a window follows a map that has moved."""
 MOMENTUM = 0.7
 """Of the hurried draws, which no epoch speeds up as it does a still device's estimate."""
 
@@ -59,7 +62,7 @@ class Tracker:
         self._seconds = self._draws_due = 0.0
         self._stated_at = space.identity(), np.zeros((space.dim, space.dim))
         """The odometry's pose and covariance at that time."""
-        self._was_doubtful = False
+        self._was_doubtful = self._has_map_moved = False
 
     @property
     def is_fixed(self) -> bool:
@@ -70,7 +73,8 @@ class Tracker:
     @property
     def sees_map(self) -> bool:
         """Whether it holds a reading of the map."""
-        return any(source.peer is None for source in self._smoother.readings.in_use())
+        smoother = self._smoother
+        return any(s.peer is None and smoother.can_use(s) for s in smoother.readings.in_use())
 
     @property
     def is_anchor(self) -> bool:
@@ -123,6 +127,17 @@ class Tracker:
         if window.moves:
             window.hold(np.eye(dim))
         self.is_outdated, self._values = True, None
+
+    def take_map(self, landmarks: Mapping[str, Mapped]) -> None:
+        """Hold the estimated landmarks at new places."""
+        smoother, space = self._smoother, self._space
+        before, smoother.landmarks, self._values = smoother.landmarks, landmarks, None
+        held = {s.label for s in smoother.readings.in_use()} & before.keys() & landmarks.keys()
+        if held and not self.is_fixed:
+            old, new = (
+                np.array([each[name].pose for name in held]) for each in (before, landmarks)
+            )
+            self._has_map_moved |= bool(np.abs(space.local(old, new)).max() > HELD_SIGMA)
 
     def take_initial_pose(self) -> bool:
         """Start from a pose that a user has given, if there is a new one that is whole."""
@@ -187,6 +202,14 @@ class Tracker:
             neighbours = {peer: each for peer, each in neighbours.items() if not each.state.spread}
         is_starting = not is_moving and localiser.age(self._seconds) < HURRY / 2
         width = START_WIDTH if is_starting and front_end.settings.robust else 1.0
+        untried, follows = smoother.newest, self._has_map_moved and not localiser.open
+        for wide in FOLLOWING * follows:
+            system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed, wide)
+            system.step(0.0)
+            smoother.newest = untried
+            if system.fit.inliers.mean() > FITS:
+                break
+        self._has_map_moved = False
         system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed, width)
         if has_jumped := localiser.review(neighbours, in_map, self._seconds):
             system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed, width)
@@ -207,7 +230,7 @@ class Tracker:
             and self.covariance[: self._space.axes].diagonal().max() > KNOWN_SIGMAS[0] ** 2
         ):
             self.findings.causes.append(Open.POSITION.value)
-        return has_jumped
+        return has_jumped or (follows and not is_moving)
 
     def base_pose(self, estimate: Array) -> tuple[Array, Array] | None:
         """Return map←base at the newest odometry, and its covariance on the base's own axes.
