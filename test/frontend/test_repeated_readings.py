@@ -16,7 +16,7 @@ def repeat(trial, ticks, stamp):
         trial.run(4)
 
 
-@pytest.mark.parametrize("stamp", [0.0])
+@pytest.mark.parametrize("stamp", [0.0, 1.0])
 def test_repeats_leave_the_weights_at_rest(stamp):
     trial = Cameras(SE2(), 1, count=4, sees=3, stand_in=False)
     front_ends = [each.front_end for each in trial.estimators.values()]

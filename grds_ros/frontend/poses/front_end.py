@@ -212,7 +212,9 @@ class PoseFrontEnd(FrontEnd):
             stream = self._streams[source] = Stream(self.settings.window)
         moves = self._moves(source)
         adds_up = moves or self.settings.window > 1 or isinstance(seen, Range)
-        if stamp and adds_up and stream.repeats(seen, stamp) and self._holds(source):
+        # Taking a repeat would keep a node from resting, but it renews a lifetime or a given pose.
+        counts_once = adds_up or not (self.settings.lifetime or label == INITIAL_POSE)
+        if counts_once and stream.repeats(seen, stamp) and stamp and self._holds(source):
             return
         if passed := stream.take(seen, stamp, seconds, moves, votes):
             self.matcher.add(source, passed)

@@ -61,8 +61,8 @@ class Stream:
         self._credit = self._count = 0
 
     def repeats(self, seen: Measurement, stamp: float) -> bool:
-        """Note a stamped reading, and return whether it has come before."""
-        key = stamp, seen.value.tobytes()
+        """Note a reading, and return whether it has come before."""
+        key = stamp, seen.value.tobytes(), seen.information.tobytes()
         if key in self._taken:
             return True
         self._taken[key] = None
