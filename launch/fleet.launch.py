@@ -1,7 +1,7 @@
 """A whole fleet on this machine: its estimators, the supervisor and simulated sensors."""
 
 from grds_ros.config.fleet import Fleet
-from grds_ros.config.nodes import fleet_file_node, launched_nodes, on_simulated_time
+from grds_ros.config.nodes import launched_nodes, on_simulated_time, visualizer_nodes
 from grds_ros.config.parameter import Parameter, Values, flag
 from grds_ros.ros.launching.actions import USE_SIM_TIME, description, node_actions
 from grds_ros.ros.launching.rviz import rviz_actions
@@ -24,7 +24,7 @@ def _actions(fleet: Fleet, on: Values) -> list[Action]:
     rviz = []
     if on["rviz"]:
         follows_clock = on["use_sim_time"] or any(s.executable == "simulator" for s in specs)
-        visualizer = [fleet_file_node(fleet, "visualizer")]
+        visualizer = visualizer_nodes(fleet)
         specs += on_simulated_time(visualizer) if follows_clock else visualizer
         rviz = rviz_actions(fleet, use_sim_time=follows_clock)
     return [*node_actions(specs, use_sim_time=on["use_sim_time"]), *rviz]

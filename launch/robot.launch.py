@@ -1,4 +1,4 @@
-"""The estimator of one robot or camera."""
+"""The estimator or the trajectory node of one robot or camera."""
 
 from grds_ros.config.nodes import fleet_nodes
 from grds_ros.config.parameter import Parameter, text

@@ -1,7 +1,7 @@
 """Watch a fleet that runs elsewhere: the visualiser and RViz."""
 
 from grds_ros.config.fleet import Fleet
-from grds_ros.config.nodes import fleet_file_node
+from grds_ros.config.nodes import visualizer_nodes
 from grds_ros.config.parameter import Values
 from grds_ros.ros.launching.actions import USE_SIM_TIME, description, node_actions
 from grds_ros.ros.launching.rviz import rviz_actions
@@ -14,5 +14,5 @@ def generate_launch_description() -> LaunchDescription:
 
 def _actions(fleet: Fleet, values: Values) -> list[Action]:
     clock = {"use_sim_time": values["use_sim_time"]}
-    visualizer = node_actions([fleet_file_node(fleet, "visualizer")], **clock)
+    visualizer = node_actions(visualizer_nodes(fleet), **clock)
     return [*visualizer, *rviz_actions(fleet, **clock)]

@@ -14,8 +14,9 @@ from grds_ros.cli.main import warn
 from grds_ros.cli.options import check_output
 from grds_ros.cli.progress import progress
 from grds_ros.cli.reports.replay import as_json, as_table
-from grds_ros.config.fleet import Fleet, read_fleet
+from grds_ros.config.fleet import Fleet
 from grds_ros.config.names import token
+from grds_ros.config.trajectory_fleet import TrajectoryFleet, read_any_fleet
 from grds_ros.errors import InputError
 from grds_ros.evaluation.score import total
 from grds_ros.geometry.poses import PoseSpace
@@ -32,7 +33,11 @@ Sink = Callable[[float, Mapping[str, Held]], None]
 def run(args: argparse.Namespace) -> int:
     """Replay the bag. Return 0 if all nodes end healthy."""
     _check_options(args)
-    fleet = read_fleet(args.fleet)
+    fleet = read_any_fleet(args.fleet)
+    if isinstance(fleet, TrajectoryFleet):
+        from grds_ros.cli import graph_replay
+
+        return graph_replay.run(args, fleet)
     if args.save_landmarks:
         still_nodes(fleet)
     with open_bag(args.folder) as bag:

@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 
+import numpy as np
+
 from grds_ros.config.fleet import Fleet
 from grds_ros.config.names import resolve
 from grds_ros.errors import InputError
@@ -39,16 +41,32 @@ class Scores:
         if self._owners and len(self._axes) > 3:
             raise InputError(f"--truth: a topic has 3 axes, and {fleet.space.name} has more")
         self.tracks = {name: Track(len(self._axes), known.get(name)) for name in fleet.members}
-        self.topics = list(self._owners)
+        self.topics, self._known = list(self._owners), known
 
     def listen(self, messages: Iterable[Recorded]) -> Iterator[Recorded]:
         """Take the truth from messages as they pass."""
-        owners = {topic[:2]: name for topic, name in self._owners.items()}
-        for each in messages:
-            if name := owners.get(each[1:3]):
-                position = numbers_of(POSITIONS[each.type_name](each.message))[: len(self._axes)]
+        for each, name, position in self._positions(messages):
+            if name:
                 self.tracks[name].add_truth(each.time, position)
             yield each
+
+    def whole(self, messages: Iterable[Recorded]) -> dict[str, Array]:
+        """Return each node's truth at once, as rows of a time and a position."""
+        heard: dict[str, list[list[float]]] = {name: [] for name in self.tracks}
+        for each, name, position in self._positions(messages):
+            if name and np.isfinite(position).all():
+                heard[name].append([each.time, *position])
+        width = 1 + len(self._axes)
+        return {name: np.reshape(rows, (-1, width)) for name, rows in heard.items()} | self._known
+
+    def _positions(
+        self, messages: Iterable[Recorded]
+    ) -> Iterator[tuple[Recorded, str | None, list[float]]]:
+        owners = {topic[:2]: name for topic, name in self._owners.items()}
+        for each in messages:
+            name = owners.get(each[1:3])
+            position = numbers_of(POSITIONS[each.type_name](each.message)) if name else []
+            yield each, name, position[: len(self._axes)]
 
     def add(self, now: float, estimates: Mapping[str, tuple[Array, Array]]) -> None:
         """Take one tick's estimates."""

@@ -47,6 +47,11 @@ def node_status_topic(fleet: str) -> str:
     return resolve(absolute(fleet), "node_status")
 
 
+def trajectory_status_topic(fleet: str) -> str:
+    """Return the topic on which all trajectory nodes report, which no supervisor reads."""
+    return resolve(absolute(fleet), "trajectory_status")
+
+
 def fleet_status_topic(fleet: str) -> str:
     """Return the topic on which supervisors report."""
     return resolve(absolute(fleet), "status")

@@ -8,6 +8,8 @@ from grds_ros.config.names import absolute
 from grds_ros.config.node_spec import NodeSpec, Value
 from grds_ros.config.parameter import Table, Values
 from grds_ros.config.parameters import ESTIMATOR, SUPERVISOR
+from grds_ros.config.trajectory_fleet import TrajectoryFleet
+from grds_ros.config.trajectory_parameters import TRAJECTORY
 from grds_ros.errors import InputError
 
 
@@ -20,16 +22,21 @@ def fleet_nodes(
 ) -> list[NodeSpec]:
     """Return the estimators of `ids`, or of all; the supervisor; and the simulated sensors.
 
-    Simulated robots bring the builtin simulator, and all other nodes then follow its clock.
+    Simulated robots bring the builtin simulator, and all other nodes then follow its clock. Robots
+    that own a pose graph get their trajectory nodes, and nothing else.
     """
-    specs = []
+    specs, owns_graphs = [], isinstance(fleet, TrajectoryFleet)
+    kind, table = ("trajectory", TRAJECTORY) if owns_graphs else ("estimator", ESTIMATOR)
     for name in fleet.members if ids is None else ids:
         if name not in fleet.members:
             known = ", ".join(map(repr, list(fleet.members)[:10]))
             raise InputError(f"{fleet.path}: there is no node {name!r}: it has {known}")
         member = fleet.members[name]
-        parameters = _changed(member.parameters, ESTIMATOR)
-        specs.append(NodeSpec("estimator", "estimator", member.namespace, parameters))
+        specs.append(NodeSpec(kind, kind, member.namespace, _changed(member.parameters, table)))
+    if owns_graphs:
+        if not specs:
+            raise InputError(f"{fleet.path}: robots that own a pose graph need no supervisor")
+        return specs
     namespace = absolute(fleet.name)
     if supervisor:
         parameters = _changed(fleet.supervisor, SUPERVISOR)
@@ -52,6 +59,11 @@ def scene_nodes(fleet: Fleet) -> list[NodeSpec]:
 def fleet_file_node(fleet: Fleet, executable: str) -> NodeSpec:
     """Return a node that reads the fleet file itself."""
     return NodeSpec(executable, executable, absolute(fleet.name), {"fleet_file": fleet.path})
+
+
+def visualizer_nodes(fleet: Fleet) -> list[NodeSpec]:
+    """Return the node that draws a fleet for RViz. Trajectory nodes draw themselves."""
+    return [] if isinstance(fleet, TrajectoryFleet) else [fleet_file_node(fleet, "visualizer")]
 
 
 def on_simulated_time(specs: Iterable[NodeSpec]) -> list[NodeSpec]:

@@ -43,7 +43,7 @@ class TrajectoryEstimator:
         peers = frozenset(values["allowed_peers"])
         settings = TrajectorySettings(values["id"], self.space, allowed_peers=peers, **plain)
         self.agent = TrajectoryAgent(settings, boot)
-        self.inputs = _inputs_of(values)
+        self.inputs = inputs_of(values)
         """The type of the messages on each topic."""
         self.stamps: dict[int, float] = {}
         """By a keyframe's index."""
@@ -128,14 +128,20 @@ class TrajectoryEstimator:
             self._gap = state, self._find_gap()
         return self._gap[1]
 
-    def verdict(self) -> Verdict:
-        """Return the node's health. Refused input is left out: see `agent.refusals`."""
+    def causes(self) -> tuple[str, ...]:
+        """Return why the node is unhealthy."""
         agent, block = self.agent, self.agent.block
         if not len(block.keys):
-            return Verdict((NO_KEYFRAME,))
+            return (NO_KEYFRAME,)
         if agent.at_rest and self._misfit[0] != (state := (agent.sweeps_done, len(block.edges))):
             self._misfit = state, agent.misfit()
-        causes = tuple(filter(None, [self.gap(), agent.too_dense, self._misfit[1]]))
+        return tuple(filter(None, [self.gap(), agent.too_dense, self._misfit[1]]))
+
+    def verdict(self) -> Verdict:
+        """Return the node's health. Refused input is left out: see `agent.refusals`."""
+        agent, block, causes = self.agent, self.agent.block, self.causes()
+        if not len(block.keys):
+            return Verdict(causes)
         warnings = []
         if not self.gap() and (loose := int((~block.placed(agent.linked)).sum())):
             warnings.append(f"{loose} earlier keyframes lie beyond gaps that no edge crosses")
@@ -276,8 +282,11 @@ class TrajectoryEstimator:
         self._bridge(resuming=True)
 
 
-def _inputs_of(values: Values) -> dict[str, str]:
-    """Kimera-Distributed's graph has all that is in Kimera-VIO's, under other numbers."""
+def inputs_of(values: Values) -> dict[str, str]:
+    """Return the message type of each topic that a node reads.
+
+    Kimera-Distributed's graph has all that is in Kimera-VIO's, under other numbers.
+    """
     kimeras = values["pose_graph_tools_topics"]
     if any("kimera_distributed/" in topic for topic in kimeras):
         kimeras = [topic for topic in kimeras if "kimera_vio_ros/" not in topic]

@@ -10,7 +10,15 @@ from grds_ros.trajectory.agent import TrajectoryAgent, TrajectorySettings
 from grds_ros.trajectory.partition import Partition
 
 
-class TrajectoryRunner(Runner):
+class SweepRunner(Runner):
+    """For trajectory agents, whose broadcasts are plain bytes."""
+
+    def _broadcast(self, name: str, output: Any, listeners: list[str]) -> None:
+        for listener in listeners if output.broadcast else ():
+            self._send(name, listener, "receive", output.broadcast)
+
+
+class TrajectoryRunner(SweepRunner):
     """Each robot's front end gives it its share of the graph once, as it starts.
 
     `settings` go to every agent's `TrajectorySettings`.
@@ -35,10 +43,6 @@ class TrajectoryRunner(Runner):
             agent.add(edges, keys, self.shares.peers(edges), self.now)
         # With no supervisor the runner uses only `settings`, `peers`, `tick`, `receive`, `hello`.
         return self.add(cast(Agent, agent))
-
-    def _broadcast(self, name: str, output: Any, listeners: list[str]) -> None:
-        for listener in listeners if output.broadcast else ():
-            self._send(name, listener, "receive", output.broadcast)
 
     def report(self, news: News) -> None:
         """Give a robot what its front end has found."""

@@ -38,8 +38,8 @@ def elimination_order(count: int, pairs: Indices, dim: int) -> Indices:
 
     Nodes have `dim` unknowns each. A graph is ordered once, and then solved many times.
     """
-    places, entries, work = _analysed(count, pairs.astype(np.int32).tobytes())
     dim = max(dim, _LEAST_DIM)
+    places, entries, work = _analysed(count, pairs.astype(np.int32).tobytes(), dim)
     if entries * dim**2 > MOST_ENTRIES or work * dim**3 > MOST_WORK:
         raise TooDense(
             f"the graph is too tangled to solve: its {len(pairs):,} edges join so many far-apart"
@@ -50,7 +50,7 @@ def elimination_order(count: int, pairs: Indices, dim: int) -> Indices:
 
 
 @lru_cache(maxsize=16)
-def _analysed(count: int, packed: bytes) -> tuple[Indices, int, int]:
+def _analysed(count: int, packed: bytes, dim: int) -> tuple[Indices, int, int]:
     pairs = np.frombuffer(packed, np.int32).reshape(-1, 2)
     links = sparse.csc_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     links = links + links.T
@@ -58,7 +58,8 @@ def _analysed(count: int, packed: bytes) -> tuple[Indices, int, int]:
     # scipy has no ordering by itself. An incomplete factorisation that keeps nothing gives it.
     places = spilu(dominant, 1e9, 1, permc_spec="MMD_AT_PLUS_A", **AS_CHOLESKY).perm_c
     places = places.astype(np.intp)
-    if (6 * count) ** 3 / 3 <= MOST_WORK:
+    junctions = int((np.diff(links.indptr) > 2).sum())  # The chains between them do not fill in.
+    if (dim * junctions) ** 3 / 3 <= MOST_WORK:
         return places, 0, 0
     return places, *_fill(count, np.sort(places[pairs], axis=1))
 

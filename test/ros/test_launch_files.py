@@ -68,3 +68,13 @@ def test_robots_and_the_supervisor_start_separately_from_one_file(bench, tmp_pat
     ):
         bench.until_estimate("b", 1, 2.5)
         assert until_converged(bench, 2).parts == 1
+
+
+@pytest.mark.parametrize(
+    ("file", "more", "ids"), [("fleet.launch.py", [], "ab"), ("robot.launch.py", ["id:=b"], "b")]
+)
+def test_robots_that_own_a_pose_graph_get_trajectory_nodes(bench, tmp_path, file, more, ids):
+    (tmp_path / "slam.yaml").write_text("version: 1\ntrajectory:\nnodes:\n  a:\n  b: {rate: 5}\n")
+    with launched(file, f"fleet:={tmp_path / 'slam.yaml'}", *more):
+        bench.until(lambda: bench.diagnostics.keys() == set(ids))
+        assert bench.get("/b/trajectory", "rate") == 5

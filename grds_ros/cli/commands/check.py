@@ -5,7 +5,7 @@ import json
 
 from grds_ros.cli.main import warn
 from grds_ros.cli.table import table
-from grds_ros.config.fleet import read_fleet
+from grds_ros.config.trajectory_fleet import TrajectoryFleet, read_any_fleet
 from grds_ros.errors import InputError
 from grds_ros.evaluation.forecast import REDUCTION, ComponentForecast, forecast_components
 from grds_ros.evaluation.links import expected_links, mistakes
@@ -19,14 +19,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    fleet = read_fleet(args.fleet)
+    fleet = read_any_fleet(args.fleet)
     try:
+        if isinstance(fleet, TrajectoryFleet):
+            raise InputError("the rounds and the traffic follow from the loop closures")
         links, unknown = expected_links(fleet), None
     except InputError as error:
         links, unknown = None, str(error).removeprefix(f"{fleet.path}: ")
     parts = forecast_components(fleet, links) if links else []
     traffic = forecast_traffic(fleet, links) if links else {}
-    warnings = list(mistakes(fleet, links, [part.nodes for part in parts]))
+    if isinstance(fleet, TrajectoryFleet):
+        warnings = list(fleet.mistakes())
+    else:
+        warnings = list(mistakes(fleet, links, [part.nodes for part in parts]))
     warnings += dict.fromkeys(part.problem for part in parts if part.problem)
     for warning in warnings:
         warn(warning)

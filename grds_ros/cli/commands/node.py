@@ -7,15 +7,15 @@ import tempfile
 import yaml
 
 from grds_ros.bootstrap.availability import SetupError, why_no_ros
-from grds_ros.config.fleet import read_fleet
 from grds_ros.config.nodes import fleet_nodes
+from grds_ros.config.trajectory_fleet import read_any_fleet
 from grds_ros.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("fleet", metavar="FLEET", help="the fleet file")
-    add("id", metavar="ID", nargs="?", help="the estimator to run")
+    add("id", metavar="ID", nargs="?", help="the node to run")
     add("--supervisor", action="store_true", help="run the supervisor instead")
     add("--ros-args", nargs=argparse.REMAINDER, default=[], help="all that follows goes to ROS")
 
@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     if (args.id is None) != args.supervisor:
         raise InputError("give either an ID or --supervisor")
     ids = [] if args.supervisor else [args.id]
-    (spec,) = fleet_nodes(read_fleet(args.fleet), ids, supervisor=args.supervisor)
+    (spec,) = fleet_nodes(read_any_fleet(args.fleet), ids, supervisor=args.supervisor)
     if reason := why_no_ros():
         raise SetupError(reason)
     from grds_ros.ros.process.spin import spin

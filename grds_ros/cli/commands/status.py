@@ -40,10 +40,12 @@ def run(args: argparse.Namespace) -> int:
         session.spin(args.wait)
         session.spin(2 * args.wait, until=watcher.has_heard_all)  # Discovery may take a second try.
     nodes = {name: _node(status) for name, status in sorted(watcher.statuses.items())}
+    for name, status in sorted(watcher.trajectories.items()):
+        nodes[status.address if name in nodes else name] = _node(status) | {"regime": "sweeps"}
     if args.json:
         print(json.dumps({"nodes": nodes, "supervisor": _supervisor(watcher.report)}))
     elif nodes:
-        print(_table(nodes), _summary(watcher.report), sep="\n\n")
+        print(_table(nodes), *[_summary(watcher.report)] * bool(watcher.statuses), sep="\n\n")
     if not nodes:
         domain = os.environ.get("ROS_DOMAIN_ID", "0")
         warn(f"no node reported on {topic} in ROS domain {domain} within {args.wait:g} s")

@@ -18,10 +18,11 @@ from launch_ros.actions import Node
 
 from grds_ros.bootstrap.processes import pack_for_this_machine
 from grds_ros.bootstrap.share import share_folder
-from grds_ros.config.fleet import Fleet, read_fleet
+from grds_ros.config.fleet import Fleet
 from grds_ros.config.node_spec import NodeSpec
 from grds_ros.config.nodes import on_simulated_time
 from grds_ros.config.parameter import Parameter, Values, flag, text
+from grds_ros.config.trajectory_fleet import read_any_fleet
 from launch import Action, LaunchContext, LaunchDescription
 
 USE_SIM_TIME = Parameter("use_sim_time", flag, False, "Follow /clock instead of the wall clock.")
@@ -54,7 +55,7 @@ def description(
 
     def start(context: LaunchContext) -> list[Action]:
         values = {row.name: row.parse(context.launch_configurations[row.name]) for row in arguments}
-        return actions(read_fleet(os.path.expanduser(values["fleet"])), values)
+        return actions(read_any_fleet(os.path.expanduser(values["fleet"])), values)
 
     declarations = [
         DeclareLaunchArgument(

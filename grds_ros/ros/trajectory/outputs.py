@@ -1,6 +1,7 @@
 """What a trajectory node publishes: its keyframes, `path`, map←odom, markers and diagnostics."""
 
 import colorsys
+import math
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -16,20 +17,23 @@ from std_msgs.msg import ColorRGBA, Header
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from grds_ros.config.names import absolute, resolve, token
+from grds_ros.config.names import absolute, resolve, token, trajectory_status_topic
 from grds_ros.config.parameter import Values
 from grds_ros.estimator.trajectory import NO_KEYFRAME, TrajectoryEstimator
+from grds_ros.estimator.verdict import Verdict
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.ids import some
-from grds_ros.msg import Trajectory
-from grds_ros.ros.wire import fill
+from grds_ros.msg import NodeStatus, Trajectory
+from grds_ros.ros.wire import best_effort, fill
 from grds_ros.trajectory.edges import robot_number
+from grds_ros.trajectory.view import ANCHORED
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 SLOW_PERIOD = 1.0
 """Seconds between two paths or pictures: Python takes 0.1 s to make one of a few thousand poses."""
 
+_MOST_WARNINGS = 4
 _PATH_WIDTH, _CLOSURE_WIDTH = 0.2, 0.06
 _GREY, _RED = (0.8, 0.8, 0.8, 0.9), (0.9, 0.2, 0.2, 0.4)
 
@@ -45,6 +49,8 @@ class Outputs:
         self._markers = node.create_publisher(MarkerArray, markers, LATCHED)
         self._tf = node.create_publisher(TFMessage, values["tf_topic"], 100)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        statuses = trajectory_status_topic(values["fleet"])
+        self._statuses = node.create_publisher(NodeStatus, statuses, best_effort(1))
         self._published: dict[str, object] = {}
         self._refusals: Counter[str] = Counter()
         self._causes: tuple[str, ...] = ()
@@ -70,7 +76,10 @@ class Outputs:
     def _publish_slowly(self) -> None:
         self._if_changed(self._path, self._path_message)
         self._if_changed(self._markers, self._picture)
-        self._diagnostics.publish(DiagnosticArray(header=self._header(), status=[self._status()]))
+        verdict = self._verdict()
+        diagnosis = self._diagnosis(verdict)
+        self._diagnostics.publish(DiagnosticArray(header=self._header(), status=[diagnosis]))
+        self._statuses.publish(self._status(verdict))
 
     def _if_changed(self, publisher: Any, make: Callable[[], object], *more: object) -> None:
         agent = self._estimator.agent
@@ -142,7 +151,8 @@ class Outputs:
         marker.points = [Point(x=x, y=y, z=z) for x, y, z in (points - points[0]).tolist()]
         return marker
 
-    def _status(self) -> DiagnosticStatus:
+    def _verdict(self) -> Verdict:
+        """Return the verdict with the input that has just been refused, and log what is new."""
         agent = self._estimator.agent
         warnings = list(agent.refusals - self._refusals)
         for text in warnings:
@@ -154,7 +164,30 @@ class Outputs:
             self._causes = verdict.causes
             for text in verdict.causes:
                 self._node.get_logger().warning(text)
-        warnings = [*verdict.complaints, *warnings]
+        return verdict._replace(warnings=(*verdict.warnings, *warnings))
+
+    def _status(self, verdict: Verdict) -> NodeStatus:
+        agent = self._estimator.agent
+        return NodeStatus(
+            id=agent.settings.id,
+            address=self._node.get_fully_qualified_name(),
+            space=agent.settings.space.name,
+            revision=len(agent.block.keys),
+            peers=sorted(agent.peers.links()),
+            round=agent.sweeps_done,
+            q=math.nan,
+            converged=agent.at_rest,
+            anchored=agent.block.frame == ANCHORED,
+            readings=len(agent.block.edges),
+            reading_age=-1.0,
+            dropped=agent.refusals.total(),
+            warnings=list(dict.fromkeys([*verdict.complaints, *agent.refusals]))[:_MOST_WARNINGS],
+            healthy=verdict.healthy,
+            notes=list(verdict.notes),
+        )
+
+    def _diagnosis(self, verdict: Verdict) -> DiagnosticStatus:
+        agent, warnings = self._estimator.agent, verdict.complaints
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         values = {
             "healthy": verdict.healthy,
@@ -169,6 +202,7 @@ class Outputs:
             level=level if verdict.healthy else DiagnosticStatus.ERROR,
             name=self._node.get_fully_qualified_name(),
             hardware_id=agent.settings.id,
-            message="; ".join(warnings[:4]) or ("settled" if agent.at_rest else "solving"),
+            message="; ".join(warnings[:_MOST_WARNINGS])
+            or ("settled" if agent.at_rest else "solving"),
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )

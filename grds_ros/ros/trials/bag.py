@@ -49,7 +49,7 @@ class BagPlayer(Node):
         self.clock = self.create_publisher(Clock, "/clock", 10)
         latched = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self.inputs: dict[tuple[str, str], Any] = {
-            t[:2]: self.create_publisher(_class_of(t), t.name, latched) for t in topics
+            t[:2]: self.create_publisher(class_of(t), t.name, latched) for t in topics
         }
         for name, member in fleet.members.items():
             topic = resolve(member.namespace, "estimate")
@@ -96,7 +96,7 @@ class NodeReplay:
             earliest = time.monotonic() + period / (1 if ticks * period < START else SPEED)
             for _, topic, type_name, message in due:
                 publisher = player.inputs[topic, type_name]
-                publisher.publish(_converted(message, publisher.msg_type()))
+                publisher.publish(converted(message, publisher.msg_type()))
             self._session.spin(max(earliest - time.monotonic(), 0.0))
             player.clock.publish(Clock(clock=Time(nanoseconds=round(now * 1e6) * 1000).to_msg()))
             if not self._session.spin(TICK_WAIT, until=partial(self._have_ticked, now)):
@@ -154,7 +154,8 @@ def on_nodes(
         yield replay
 
 
-def _class_of(topic: Topic) -> Any:
+def class_of(topic: Topic) -> Any:
+    """Return a topic's message type, or raise InputError."""
     try:
         return message_class(topic.type_name)
     except (ImportError, AttributeError):
@@ -164,16 +165,16 @@ def _class_of(topic: Topic) -> Any:
         ) from None
 
 
-def _converted(source: Any, message: Any) -> Any:
+def converted(source: Any, message: Any) -> Any:
     """Fill an rclpy message from a bag's, which may be of ROS 1 or of another release."""
     for name, kind in message.get_fields_and_field_types().items():
         value = getattr(source, name, None)
         if isinstance(value, list) and "/" in kind:
             package, _, item = kind.removeprefix("sequence<").partition("/")
             item_class = message_class(f"{package}/msg/{''.join(takewhile(str.isalnum, item))}")
-            setattr(message, name, [_converted(each, item_class()) for each in value])
+            setattr(message, name, [converted(each, item_class()) for each in value])
         elif "/" in kind:
-            _converted(value, getattr(message, name))
+            converted(value, getattr(message, name))
         elif value is not None:
             setattr(message, name, value.tolist() if isinstance(value, np.ndarray) else value)
     return message

@@ -7,7 +7,7 @@ from rclpy.node import Node
 
 from grds_ros import msg
 from grds_ros.agent.messages import FleetStatus, Status
-from grds_ros.config.names import fleet_status_topic, node_status_topic
+from grds_ros.config.names import fleet_status_topic, node_status_topic, trajectory_status_topic
 from grds_ros.io.replay_log import Causes
 from grds_ros.ros.wire import best_effort, from_ros
 
@@ -20,7 +20,12 @@ class Watcher(Node):
             "_grds_watcher", enable_rosout=False, start_parameter_services=False, **node_options
         )
         self.statuses: dict[str, Status] = {}
+        self.trajectories: dict[str, Status] = {}
+        """Those of trajectory nodes. A robot may run one beside an estimator of the same id."""
         self.report: FleetStatus | None = None
+        self.create_subscription(
+            msg.NodeStatus, trajectory_status_topic(fleet), self._hear_trajectory, best_effort(2000)
+        )
         self.create_subscription(
             msg.NodeStatus, node_status_topic(fleet), self._hear_node, best_effort(2000)
         )
@@ -31,14 +36,20 @@ class Watcher(Node):
     def has_heard_all(self) -> bool:
         """Return whether nothing that was heard points to a node or supervisor that was not."""
         statuses = self.statuses
-        if not statuses or any(peer not in statuses for s in statuses.values() for peer in s.peers):
-            return False
+        for heard in statuses, self.trajectories:
+            if any(peer not in heard for status in heard.values() for peer in status.peers):
+                return False
+        if not statuses:
+            return bool(self.trajectories)
         if self.report is None:
             return not any(status.epoch for status in statuses.values())
         return self.report.nodes <= len(statuses)
 
     def _hear_node(self, status: msg.NodeStatus) -> None:
         self.statuses[status.id] = from_ros(status)
+
+    def _hear_trajectory(self, status: msg.NodeStatus) -> None:
+        self.trajectories[status.id] = from_ros(status)
 
     def _hear_supervisor(self, report: msg.FleetStatus) -> None:
         if report.active:

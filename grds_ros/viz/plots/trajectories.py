@@ -1,5 +1,7 @@
 """The picture of a pose graph that robots have solved. Needs no display."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -7,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from grds_ros.geometry.spaces import Array
 from grds_ros.io.text import PathLike
 from grds_ros.solver.solution import Solution, Trajectories
 from grds_ros.viz.plots.graph import save
@@ -21,6 +24,25 @@ def plot_trajectories(path: PathLike, solution: Solution) -> None:
     paths, costs = figure.subplots(1, 2, gridspec_kw={"width_ratios": (1.3, 1)})
     _draw_paths(paths, solution, solution.trajectories)
     _draw_costs(costs, solution.trajectories, solution.rounds)
+    save(figure, path)
+
+
+def plot_maps(path: PathLike, robots: Mapping[str, tuple[int, Array]]) -> None:
+    """Save each robot's poses, seen from above, with a panel for each origin that some share."""
+    origins = list(dict.fromkeys(origin for origin, poses in robots.values() if len(poses)))
+    columns = min(max(len(origins), 1), 3)
+    rows = max(-(-len(origins) // columns), 1)
+    figure = Figure(figsize=(6 * columns + 1, 5.5 * rows), layout="constrained")
+    panels = {o: figure.add_subplot(rows, columns, k + 1) for k, o in enumerate(origins)}
+    for number, (name, (origin, poses)) in enumerate(robots.items()):
+        if len(poses):
+            label = "robot " + name.replace("$", r"\$")
+            panels[origin].plot(*poses[:, :2].T, color=colormaps["tab10"](number % 10), label=label)
+    for axes in panels.values():
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.set_aspect("equal", adjustable="datalim")
+        if len(axes.lines) <= _MOST_IN_LEGEND:
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     save(figure, path)
 
 
