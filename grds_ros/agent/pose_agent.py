@@ -137,7 +137,7 @@ class PoseAgent(Agent):
         self._heartbeat.update(is_anchor, (alive[peer].message for peer in neighbours), seconds)
         if (system := front_end.smoother.system) and not self.settings.wait_for_epoch:
             self._energy = min(self._energy, system.step(self.settings.q))
-            self._move(front_end.smoother.window.poses[-1])
+            self._take_pose(self.frame, has_jumped=False)
         return front_end.links
 
     def _needs_cycle(self, neighbours: Neighbours, hears_poses: bool) -> bool:
@@ -187,9 +187,9 @@ class PoseAgent(Agent):
         heard = (
             h.message.motion_hops + 1 for h in self.peers.alive.values() if h.place is not None
         )
-        is_source = (
-            self.front_end.settings.moving or not self.front_end.smoother.readings.rows.are_static
-        )
+        front_end = self.front_end
+        is_source = front_end.settings.moving or front_end.links_grow
+        is_source = is_source or not front_end.smoother.readings.rows.are_static
         self._motion_hops = 0 if is_source else min([*heard, NO_MOTION])
         if self.is_moving != was_moving:
             self.regime.leave(EpochEnded("the fleet began or ceased to move"))

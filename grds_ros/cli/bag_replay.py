@@ -8,6 +8,7 @@ from itertools import takewhile
 from typing import Any
 
 from grds_ros.bootstrap.availability import SetupError, why_no_ros
+from grds_ros.cli import anchors
 from grds_ros.cli.bag_truth import Scores
 from grds_ros.cli.landmarks import save_landmarks, still_nodes
 from grds_ros.cli.main import warn
@@ -43,6 +44,8 @@ def run(args: argparse.Namespace) -> int:
     with open_bag(args.folder) as bag:
         for output in args.output, args.plot, args.save_landmarks:
             check_output(output, *bag.files)
+        others = args.output, args.plot, args.save_landmarks, *args.truth
+        anchors.check_options(args, fleet, *others, *bag.files)
         scores, verdicts = Scores(fleet, args.truth, bag.topics), VerdictLog()
         outcome = _play(args, fleet, bag, scores, verdicts)
     scored = scores.by_id()
@@ -50,6 +53,7 @@ def run(args: argparse.Namespace) -> int:
         warn(f"the truth covers no estimate: it needs the bag's time, from {bag.start:.0f} s on")
     if args.save_landmarks:
         save_landmarks(args.save_landmarks, fleet, outcome)
+    anchors.save(args, fleet, outcome)
     if args.plot:
         from grds_ros.viz.plots.bag import plot_bag
 

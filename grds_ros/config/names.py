@@ -42,6 +42,11 @@ def peer_topic(fleet: str, node_id: str, kind: str) -> str:
     return resolve(absolute(fleet), f"nodes/{token(node_id)}/{kind}")
 
 
+def target_topic(fleet: str, target: str) -> str:
+    """Return the topic of a target's pose."""
+    return resolve(absolute(fleet), f"targets/{token(target)}/pose")
+
+
 def node_status_topic(fleet: str) -> str:
     """Return the topic on which all estimators report."""
     return resolve(absolute(fleet), "node_status")

@@ -109,6 +109,8 @@ class Estimator:
             self.note("started again: some readings were too extreme to be combined")
             return Output(None, [], None)
         self._rejected_at |= dict.fromkeys(self.front_end.rejected(), self._clock())
+        if self._pose:
+            self._poses.restless.watch(self.agent.seconds)
         if self._unknown_marker:  # Neighbours would take the marker for the base.
             output = output._replace(broadcast=None, packet=None)
         if status := output.status:
@@ -189,12 +191,16 @@ class Estimator:
                 self._unknown_marker = f"hidden from its neighbours: marker_frame is an {error}"
 
     def _judge(self, remarks: Iterable[str]) -> Verdict:
+        moves = self._poses.restless.findings(self.agent.seconds) if self._pose else []
+        # An anchor stays right, and a node that takes only `Reading`s follows the newest.
+        sees = any(self.values[each] for each in ("sighting_topics", "tag_frames", "marker_ids"))
+        is_misled = sees and self.agent.settings.fixed is None
         verdict = judge(
             self.agent,
             self.estimate() is not None,
             self.values["expect_anchor"] or knows_map(self.values),
-            [fault for find in self.fault_finders for fault in find()],
-            [*remarks, *self._warnings()],
+            [fault for find in self.fault_finders for fault in find()] + moves * is_misled,
+            [*remarks, *self._warnings(), *moves],
         )
         verdict = verdict._replace(notes=(*verdict.notes, *self.intake.notes()))
         return Verdict(*(tuple(filter(None, map(self._explain, texts))) for texts in verdict))

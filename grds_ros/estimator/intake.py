@@ -138,7 +138,7 @@ class Intake:
         silence = self._poses.matcher.seconds - self.wheels.arrived if self.odometry else 0.0
         if silence > self._agent.settings.timeout:
             return ["its odometry has stopped, so the pose is that of the last message"]
-        return []
+        return self.targets.faults() if self.targets else []
 
     def warnings(self) -> list[str]:
         """Describe what keeps detections from being used."""

@@ -75,6 +75,7 @@ class Targets:
         self._new: defaultdict[str, list[tuple[float, RelativePose]]] = defaultdict(list)
         self._packets: list[bytes] = []
         self._reset = self._calls = 0
+        self._grown_at = -math.inf
 
     def add(self, target: str, seen: Measurement, stamp: float) -> None:
         """Take a view from this camera's base, or raise InputError."""
@@ -110,6 +111,7 @@ class Targets:
             if seconds - camera.fitted_at >= FIT_PERIOD:
                 self._fit(name, camera, is_healthy, seconds)
         _cut(self._tracks, seconds - KEPT)
+        self._agent.front_end.links_grow = seconds - self._grown_at < KEPT
 
     def outgoing(self, seconds: float) -> list[bytes]:
         """Return the packets of the last tick."""
@@ -135,6 +137,16 @@ class Targets:
         camera.frame, camera.place, camera.heard_at = packet.frame, packet.place, seconds
         if packet.target in self.names and len(packet.views.stamps):
             camera.tracks.setdefault(packet.target, Track()).add(packet.views, seconds)
+
+    def faults(self) -> list[str]:
+        """Say so, if most of the links that were last in use are torn. An anchor stays right."""
+        links = {name: each.link for name, each in self._cameras.items() if each.link.reading}
+        last = max((link.paired_at for link in links.values()), default=0.0)
+        in_use = [name for name, link in links.items() if last - link.paired_at < 2 * FIT_PERIOD]
+        torn = sorted(name for name in in_use if links[name].is_torn)
+        if 2 * len(torn) <= len(in_use) or self._agent.settings.fixed is not None:
+            return []
+        return [f"it no longer sees targets where {some(torn)} put them: has a camera been moved?"]
 
     def warnings(self) -> list[str]:
         """Describe the links whose views agree on no pose."""
@@ -220,6 +232,7 @@ class Targets:
             except InputError as error:
                 agent.drop(error, repr(name[:40]))
                 return
+            self._grown_at = seconds
             reading = link.reading.in_space(front_end.space)
             front_end.matcher.add(
                 Source(name, name, "", LABEL), Passed(reading, 0.0, replaces=True)

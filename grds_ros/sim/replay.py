@@ -48,6 +48,8 @@ class Outcome(NamedTuple):
     """What is no fault, or has been made up for, such as a clock's offset."""
     range_bias: Mapping[str, dict[str, float]] = {}
     """The radios' offset and scale, as each node that ranges has them."""
+    targets: Mapping[str, tuple[float, Held]] = {}
+    """The stamp and the pose that were last published of each, in SE(3)."""
 
 
 class Replay:
@@ -101,6 +103,14 @@ class Replay:
         found = ((name, each.estimate()) for name, each in self.runner.estimators.items())
         return {name: Held(*held) for name, held in found if held}
 
+    def targets(self) -> dict[str, tuple[float, Held]]:
+        """Return each target's latest stamp and pose."""
+        ends = filter(None, (each.intake.targets for each in self.runner.estimators.values()))
+        found = sorted(
+            (item for end in ends for item in end.located.items()), key=lambda x: x[1].stamp
+        )
+        return {name: (stamp, Held(*held)) for name, (stamp, *held) in found}
+
     def causes(self) -> Causes:
         """Return why each node is unhealthy now."""
         return self.runner.causes()
@@ -113,7 +123,7 @@ class Replay:
         notes = {name: list(verdict.notes) for name, verdict in verdicts.items()}
         biases = {name: each.range_bias() for name, each in self.runner.estimators.items()}
         biases = {name: bias for name, bias in biases.items() if bias}
-        return Outcome(self.estimates(), healthy, warnings, notes, biases)
+        return Outcome(self.estimates(), healthy, warnings, notes, biases, self.targets())
 
     def doubts(self) -> list[str]:
         """Describe a conflict on TF that a live fleet would have, if its TF is not remapped."""

@@ -23,7 +23,7 @@ from grds_ros.geometry.spaces import Array
 from grds_ros.io.bags import Recorded
 from grds_ros.measurements.sightline import moved
 from grds_ros.sim.radios import Exchange, Link, Radios
-from grds_ros.sim.scene.detections import Detections
+from grds_ros.sim.scene.detections import Detections, Drawn
 from grds_ros.sim.scene.layout import scene_of
 
 START = 1000.0
@@ -135,12 +135,8 @@ def messages(
 
     def look(detections: Detections, seconds: float) -> Iterator[Recorded]:
         bases = {name: space.to_ros(path(seconds)) for name, path in paths.items()}
-        for channel, value, _ in detections.draw(bases):
-            stamp, time = header(seconds, channel.frame), START + seconds
-            if channel.kind == "pose":
-                yield Recorded(time, channel.topic, POSE, _fields(header=stamp, pose=_pose(value)))
-            elif channel.kind == "point":
-                yield Recorded(time, channel.topic, POINT, _fields(header=stamp, point=_xyz(value)))
+        for drawn in detections.draw(bases):
+            yield from sighting(drawn, seconds)
 
     sensors: list[tuple[float, _Sensor]] = []
     if radios:
@@ -153,6 +149,16 @@ def messages(
         events += [((k + 0.5) / rate, sense) for k in range(round(duration * rate))]
     for seconds, sense in sorted(events, key=lambda event: event[0]):
         yield from sense(seconds)
+
+
+def sighting(drawn: Drawn, seconds: float) -> Iterator[Recorded]:
+    """Yield a detection's message, if it is one for `sighting_topics`."""
+    channel, value, _ = drawn
+    stamp, time = header(seconds, channel.frame), START + seconds
+    if channel.kind == "pose":
+        yield Recorded(time, channel.topic, POSE, _fields(header=stamp, pose=_pose(value)))
+    elif channel.kind == "point":
+        yield Recorded(time, channel.topic, POINT, _fields(header=stamp, point=_xyz(value)))
 
 
 def header(seconds: float, frame: str = "") -> Any:

@@ -21,7 +21,7 @@ from grds_ros.sim.network import Faults
 from grds_ros.sim.scene.layout import scene_of
 from grds_ros.supervisor.supervisor import Policy
 
-EXAMPLES = ("positions", "clocks", "small_world", "cameras", "robots", "uwb")
+EXAMPLES = ("positions", "clocks", "small_world", "cameras", "board", "robots", "uwb")
 SLAM = "slam"
 """The one example that is no fleet file."""
 PROGRESS_PERIOD = 0.5
@@ -45,6 +45,8 @@ def run(args: argparse.Namespace) -> int:
     if args.fleet == SLAM:
         return _play_slam(args)
     fleet = read_fleet(_find(args.fleet))
+    if fleet.targets:
+        return _play_board(fleet, args)
     if any(member.parameters["range_topics"] for member in fleet.members.values()):
         return _play_radios(fleet, args)
     if args.plot:
@@ -62,20 +64,28 @@ def run(args: argparse.Namespace) -> int:
 def _play_slam(args: argparse.Namespace) -> int:
     from grds_ros.cli import slam_demo
 
-    if args.plot:
+    _check_still_picture(args.plot)
+    return slam_demo.play(_has_ros(), args.json, args.plot, _progress_lines())
+
+
+def _play_board(fleet: Fleet, args: argparse.Namespace) -> int:
+    from grds_ros.cli import board_demo
+
+    _check_still_picture(args.plot)
+    return board_demo.play(fleet, _has_ros(), args.json, args.plot, _progress_lines())
+
+
+def _check_still_picture(path: str | None) -> None:
+    if path:
         from grds_ros.viz.plots.graph import check_plot_path
 
-        check_plot_path(args.plot)
-    return slam_demo.play(_has_ros(), args.json, args.plot, _progress_lines())
+        check_plot_path(path)
 
 
 def _play_radios(fleet: Fleet, args: argparse.Namespace) -> int:
     from grds_ros.cli import uwb_demo
 
-    if args.plot:
-        from grds_ros.viz.plots.graph import check_plot_path
-
-        check_plot_path(args.plot)
+    _check_still_picture(args.plot)
     return uwb_demo.play(fleet, args.json, args.plot, _progress_lines())
 
 

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable
 
 from grds_ros.bootstrap.availability import SetupError, why_no_ros
+from grds_ros.cli import anchors
 from grds_ros.cli.main import warn
 from grds_ros.cli.options import check_output
 from grds_ros.cli.progress import progress
@@ -58,6 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write the places of the nodes that stand still, as a fleet file's landmarks",
     )
+    anchors.add_options(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw paths and errors: .png, .svg or .pdf")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
@@ -77,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.save_landmarks:
         raise InputError("--save-landmarks is for a bag, with --fleet")
+    if args.save_anchors or args.save_transforms:
+        raise InputError("--save-anchors and --save-transforms are for a bag, with --fleet")
     if args.tum or args.truth:
         raise InputError("--tum and --truth are for a bag, with --fleet")
     return _run_mrclam(args)

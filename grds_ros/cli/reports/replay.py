@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from grds_ros.cli.table import table
-from grds_ros.evaluation.score import Score, total
+from grds_ros.evaluation.score import Score, sigma_of, total
 from grds_ros.geometry.spaces import Space
 from grds_ros.io.replay_log import VerdictLog, position_covariance
 from grds_ros.io.tables.estimates import column_names
@@ -28,6 +28,15 @@ def as_json(outcome: Outcome, duration: float, scores: Scores | None, verdicts: 
     }
     if outcome.range_bias:
         report["range_bias"] = outcome.range_bias
+    if outcome.targets:
+        report["targets"] = {
+            name: {
+                "time": stamp,
+                "pose": held.state.tolist(),
+                "sigma": sigma_of(held.covariance, 3),
+            }
+            for name, (stamp, held) in outcome.targets.items()
+        }
     if scores:
         report |= score_keys(scores)
         report["rms_sigma_by_robot"] = {n: s.sigma if s.scored else None for n, s in scores.items()}

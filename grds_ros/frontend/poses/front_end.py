@@ -11,6 +11,7 @@ from grds_ros.frontend.base import FrontEnd, View
 from grds_ros.frontend.poses.aligned import Detected, factors_of
 from grds_ros.frontend.poses.inspector import Inspector
 from grds_ros.frontend.poses.matching import INITIAL_POSE, Matcher
+from grds_ros.frontend.poses.restless import Restless
 from grds_ros.frontend.poses.settings import PoseSettings
 from grds_ros.frontend.poses.streams import Passed, Stream
 from grds_ros.geometry.checks import to_pose
@@ -52,8 +53,11 @@ class PoseFrontEnd(FrontEnd):
         self.smoother = Smoother(space, name, settings.lifetime)
         self.localiser = Localiser(self.smoother, settings.lost_after, settings.robust)
         self.inspector = Inspector(self.smoother)
+        self.restless = Restless(self.smoother.readings)
         self.links = View()
         """Where all stand still: the readings, as last condensed."""
+        self.links_grow = False
+        """Whether views of targets keep changing its weights, so that epochs must freeze them."""
         self.initial: Detected | None = None
         """A pose that a user has given, until the agent has started from it."""
         self.listeners: list[Callable[[Factors, Sequence[Detected]], None]] = []

@@ -15,7 +15,7 @@ from grds_ros.frontend.targets.track import Track
 from grds_ros.geometry.linalg import marginal
 from grds_ros.geometry.names import SPACE
 from grds_ros.geometry.spaces import Array, Mask
-from grds_ros.measurements.loss import OUTLIER_BELOW, cauchy_weight
+from grds_ros.measurements.loss import OUTLIER_BELOW, REJECTED_BELOW, cauchy_weight
 from grds_ros.measurements.pose import RelativePose
 
 RECENT = 10.0
@@ -89,7 +89,11 @@ class Link:
         """The other camera's base in this one's, with half of the information."""
         self.delay = 0.0
         self.misfits = False
-        """Whether most of the latest pairs agree on no pose."""
+        """Whether most of the recent pairs agree on no pose."""
+        self.is_torn = False
+        """Whether the very latest put the target far from where the link does, as after a knock."""
+        self.paired_at = -math.inf
+        """When the last of them came."""
         self.is_confirmed = False
         """Whether enough pairs have agreed that one wrong view cannot be all there is to it."""
         self._pose: Array | None = None
@@ -118,6 +122,10 @@ class Link:
         self._pose, self.delay, count = best.fit.pose, best.fit.delay, len(best.pairs.heard)
         self.is_confirmed |= best.inliers >= CONFIRMED
         self.misfits = count >= OVERTHROW and best.inliers < (1 - FITS) * count
+        squares = _misplacements(best)[np.argsort(best.pairs.heard)[-OVERTHROW:]]
+        rejected = int((cauchy_weight(squares, 3) < REJECTED_BELOW).sum())
+        self.is_torn = rejected > FITS * OVERTHROW and not self.misfits
+        self.paired_at = float(best.pairs.heard.max())
         self.reading = RelativePose(self._pose, marginal(best.fit.hessian, SPACE.ros_axes) / 2)
         self._fold(best, seconds - RECENT)
         return True
@@ -128,10 +136,7 @@ class Link:
         """Return the fit of the recent views alone, if that explains them far better."""
         best, least = held, float(held.inliers if held else 0)
         if held and self._past:
-            # A planar target's mirrored pose is in the right place, and may last while it rests.
-            errors = _residuals(held.pairs, held.fit.pose)[:, :3]
-            squares = _squares(errors, held.pairs.covariances[:, :3, :3])
-            least = 2 * int(_are_inliers(squares, 3).sum())
+            least = 2 * int(_are_inliers(_misplacements(held), 3).sum())
         least = max(least, min(self._folded, OVERTHROW))
         for delay in delays:
             if pairs := pair(delay):
@@ -199,6 +204,15 @@ def _residuals(pairs: Pairs, pose: Array) -> Array:
 def _squares(errors: Array, covariances: Array) -> Array:
     information = np.linalg.inv(covariances)
     return np.asarray(np.einsum("...ki,kij,...kj->...k", errors, information, errors))
+
+
+def _misplacements(solved: _Solved) -> Array:
+    """Return the pairs' squared distances in the target's position alone.
+
+    A planar target's mirrored pose is in the right place, and may last as long as it rests.
+    """
+    errors = _residuals(solved.pairs, solved.fit.pose)
+    return _squares(errors[:, :3], solved.pairs.covariances[:, :3, :3])
 
 
 def _are_inliers(squares: Array, dof: int) -> Mask:

@@ -32,6 +32,11 @@ class Outputs:
         self._tf = TFMessage(transforms=[TransformStamped()])
         self._pose.header.frame_id = self._tf.transforms[0].header.frame_id = frames.map
         self._sent_at: int | None = None
+        self._targets = None
+        if targets := estimator.intake.targets:
+            from grds_ros.ros.estimator.target_topics import TargetTopics
+
+            self._targets = TargetTopics(reporter, estimator, targets)
 
     def publish(self, now: Time, pose: Array, covariance: Array) -> None:
         """A robot's pose is that at its newest odometry: it goes out once, with that stamp."""
@@ -42,6 +47,8 @@ class Outputs:
             self._published_odometry = odometry
         if (estimate := self._estimator.agent.estimate) is not None:
             self._publish_transform(now, estimate)
+        if self._targets:
+            self._targets.publish()
 
     def _publish_pose(self, stamp: Any, pose: Array, covariance: Array) -> None:
         """Publish map←base, with its covariance turned to the map's axes."""

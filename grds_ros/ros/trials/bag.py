@@ -9,6 +9,7 @@ from itertools import takewhile
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
@@ -16,10 +17,11 @@ from rosgraph_msgs.msg import Clock
 
 from grds_ros.bootstrap.processes import Processes, run_nodes
 from grds_ros.config.fleet import Fleet
-from grds_ros.config.names import node_status_topic, resolve
+from grds_ros.config.names import node_status_topic, resolve, target_topic
 from grds_ros.config.node_spec import NodeSpec
 from grds_ros.config.nodes import fleet_nodes, on_simulated_time
 from grds_ros.errors import InputError
+from grds_ros.geometry.names import SPACE
 from grds_ros.io.bags import Topic
 from grds_ros.io.replay_log import Causes
 from grds_ros.msg import Estimate, NodeStatus
@@ -27,7 +29,7 @@ from grds_ros.ros.estimator.inputs import QUEUE, message_class
 from grds_ros.ros.process.session import Session, ros_session
 from grds_ros.ros.trials.watcher import causes_of
 from grds_ros.ros.wire import best_effort
-from grds_ros.sensors.base import seconds_of
+from grds_ros.sensors.base import numbers_of, seconds_of
 from grds_ros.sim.replay import Held, Message, Outcome, shares_tf, ticks_of
 
 PATIENCE = 120.0
@@ -54,6 +56,10 @@ class BagPlayer(Node):
         for name, member in fleet.members.items():
             topic = resolve(member.namespace, "estimate")
             self.create_subscription(Estimate, topic, partial(self._keep, name), 10)
+        self.targets: dict[str, tuple[float, Held]] = {}
+        for name in fleet.targets:
+            topic, keep = target_topic(fleet.name, name), partial(self._keep_target, name)
+            self.create_subscription(PoseWithCovarianceStamped, topic, keep, 10)
         self.create_subscription(
             NodeStatus, node_status_topic(fleet.name), self._hear, best_effort(QUEUE)
         )
@@ -62,6 +68,11 @@ class BagPlayer(Node):
         covariance = np.array(message.covariance)
         held = Held(np.array(message.value), covariance.reshape(round(covariance.size**0.5), -1))
         self.held[name] = seconds_of(message.header.stamp), held
+
+    def _keep_target(self, name: str, message: PoseWithCovarianceStamped) -> None:
+        pose = np.array(numbers_of(message.pose.pose.position, message.pose.pose.orientation))
+        covariance = SPACE.covariance_from_ros(pose, np.reshape(message.pose.covariance, (6, 6)))
+        self.targets[name] = seconds_of(message.header.stamp), Held(pose, covariance)
 
     def _hear(self, status: NodeStatus) -> None:
         self.statuses[status.id] = status
@@ -110,6 +121,10 @@ class NodeReplay:
             name: self._player.held[name][1] for name in self._periods if name in self._player.held
         }
 
+    def targets(self) -> dict[str, tuple[float, Held]]:
+        """Return the stamp and the pose that were last published of each target."""
+        return dict(self._player.targets)
+
     def causes(self) -> Causes:
         """Return why each node last called itself unhealthy."""
         return causes_of({name: self._player.statuses[name] for name in self._periods})
@@ -122,6 +137,7 @@ class NodeReplay:
             {name: status.healthy for name, status in statuses.items()},
             {name: list(status.warnings) for name, status in statuses.items()},
             {name: list(status.notes) for name, status in statuses.items()},
+            targets=self.targets(),
         )
 
     def _have_ticked(self, now: float) -> bool:

@@ -55,15 +55,19 @@ class Detections:
         self._simulation = scene.fleet.simulation
         self._rng = np.random.default_rng([self._simulation["seed"], 1])
 
-    def draw(self, robots: Mapping[str, Array]) -> list[Drawn]:
-        """Return one frame of every camera, given map←base of the robots that are there."""
+    def draw(
+        self, robots: Mapping[str, Array], targets: Mapping[str, Array] = {}, only: str = ""
+    ) -> list[Drawn]:
+        """Return one frame of every camera, or of `only` one, given the poses of what moves."""
         return [
             self._noisy(exact)
-            for exact in self.exact(robots)
+            for exact in self.exact(robots, targets, only)
             if self._rng.random() >= self._simulation["dropout"]
         ]
 
-    def exact(self, robots: Mapping[str, Array]) -> Iterator[Drawn]:
+    def exact(
+        self, robots: Mapping[str, Array], targets: Mapping[str, Array] = {}, only: str = ""
+    ) -> Iterator[Drawn]:
         """Yield all that is in view, without noise. Nothing hides anything."""
         scene, devices = self._scene, self._scene.devices
         bases = {name: each.start for name, each in devices.items() if name not in scene.robots}
@@ -71,8 +75,9 @@ class Detections:
         sensors = {name: SPACE.compose(base, devices[name].mount) for name, base in bases.items()}
         markers = {name: SPACE.compose(base, devices[name].marker) for name, base in bases.items()}
         markers |= {name: landmark_pose(place) for name, place in scene.fleet.landmarks.items()}
+        markers |= targets
         for channel in self.channels:
-            if channel.source not in bases:
+            if channel.source not in bases or only not in ("", channel.source):
                 continue
             if channel.target is None:
                 yield self._measure(channel, bases[channel.source])

@@ -24,7 +24,7 @@ def plot_radios(path: PathLike, run: RadioRun, radios: Radios) -> None:
         _draw_node(plan, curves, run, name, f"C{index}")
     for name, place in run.player.runner.fleet.landmarks.items():
         plan.plot(*place[:2], "k^")
-        _label(plan, name, place, "k")
+        label(plan, name, place, "k")
     plan.margins(0.08)
     plan.set(xlabel="x (m)", ylabel="y (m)", title="Healthy estimates, over the truth in grey")
     curves.set(xlabel="time (s)", ylabel="m", yscale="log", title="Error, and own sigma (dotted)")
@@ -40,7 +40,7 @@ def _draw_node(plan: Axes, curves: Axes, run: RadioRun, name: str, colour: str) 
     if (rows & run.healthy).any():
         places = run.positions[rows & run.healthy, :2]
         plan.plot(*places.T, color=colour, linewidth=1, marker="o", markevery=[-1], zorder=3)
-    _label(plan, name, true[-1], colour)
+    label(plan, name, true[-1], colour)
     curves.plot(run.seconds[rows], run.errors[rows], color=colour, linewidth=0.8)
     curves.plot(run.seconds[rows], run.sigmas[rows], color=colour, linestyle=":")
 
@@ -48,20 +48,21 @@ def _draw_node(plan: Axes, curves: Axes, run: RadioRun, name: str, colour: str) 
 def _draw_ranges(axes: Axes, run: RadioRun, radios: Radios) -> None:
     some = random.Random(0).sample(run.exchanges, min(len(run.exchanges), MAX_DOTS))
     _, distance, measured, blocked = np.array(some, dtype=float).reshape(-1, 4).T
-    for which, colour, label in (0, "0.6", "line of sight"), (1, "C3", "blocked"):
+    for which, colour, text in (0, "0.6", "line of sight"), (1, "C3", "blocked"):
         rows = blocked == which
-        axes.plot(distance[rows], (measured - distance)[rows], ".", color=colour, ms=2, label=label)
+        axes.plot(distance[rows], (measured - distance)[rows], ".", color=colour, ms=2, label=text)
     ends = np.array([0.0, distance.max(initial=1.0)])
     for index, bias in enumerate(run.player.outcome().range_bias.values()):
-        label = "" if index else "estimated bias"
-        axes.plot(ends, bias["offset"] + (bias["scale"] - 1) * ends, "k", lw=0.8, label=label)
+        text = "" if index else "estimated bias"
+        axes.plot(ends, bias["offset"] + (bias["scale"] - 1) * ends, "k", lw=0.8, label=text)
     title = f"Ranges, {radios.offset:g} m and {100 * (radios.scale - 1):g} % long"
     axes.set(xlabel="true distance (m)", ylabel="excess (m)", title=title)
     axes.margins(y=0.2)
     axes.legend(loc="upper left", ncol=3, frameon=False, markerscale=4)
 
 
-def _label(plan: Axes, name: str, place: np.ndarray, colour: str) -> None:
+def label(plan: Axes, name: str, place: np.ndarray, colour: str) -> None:
+    """Write an id beside a place."""
     text = name.replace("$", r"\$")  # An id is no formula.
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}  # Paths run under it.
     plan.annotate(
