@@ -10,6 +10,7 @@ BENCHMARKS: dict[str, str] = {
     "rounds": "rounds of every scheme, and of the usual rivals",
     "optimal": "the exact best gains, against cvxpy",
     "poses": "simulated cameras and robots: outliers, and honest covariances",
+    "cameras": "fixed cameras that a carried board calibrates",
     "wiring": "how often the verdict is right, on random fleets",
     "replay": "accuracy and CPU time on a real recording of five robots",
     "recordings": "the reference bags, beside a central filter",

@@ -1,10 +1,6 @@
-"""Simulated rooms of cameras with a carried board, beside a central solver.
-
-python -m trials.rooms FIRST_SEED LAST_SEED
-"""
+"""Simulated rooms of cameras with a carried board, and a central solver for them."""
 
 import math
-import sys
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -90,20 +86,3 @@ def central_errors(fleet: Fleet) -> Array:
         rows.T @ rows + 1e-6 * sparse.identity(6 * size), rows.T @ np.concatenate(errors)
     )
     return np.asarray(np.linalg.norm(steps.reshape(-1, 6)[: len(free), :3], axis=1))
-
-
-def main(first: int, last: int) -> None:
-    """Print RMS errors and sigmas in millimetres, for three frame rates."""
-    for rate in 5, 10, 30:
-        rows, healthy = [], 0
-        for seed in range(first, last + 1):
-            fleet = hall(seed=seed, rate=rate)
-            player, errors, sigmas = calibrate(fleet)
-            rows.append([errors, sigmas, central_errors(fleet)])
-            healthy += all(player.outcome().healthy.values())
-        error, sigma, central = 1e3 * np.sqrt(np.square(rows).mean(axis=(0, 2)))
-        print(f"{rate} Hz: {error=:.1f} {sigma=:.1f} {central=:.1f} {healthy=} of {len(rows)}")
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 from grds_ros.cli.table import table
 from grds_ros.config.fleet import Fleet
+from grds_ros.errors import InputError
 from grds_ros.evaluation.room_trials import Player, RoomRun, run_room
 from grds_ros.evaluation.score import overconfident, rms
 from grds_ros.io.bags import Topic
@@ -20,6 +21,8 @@ def play(
 ) -> int:
     """Carry the targets round for the fleet's `duration`. Return 0 if all end healthy and right."""
     scene, duration = room_of(fleet), fleet.simulation["duration"]
+    if not (fleet.landmarks or any(m.parameters["anchor"] for m in fleet.members.values())):
+        raise InputError(f"{fleet.path}: to be compared with the truth, it needs an anchor")
     paths = carried_paths(scene)
     messages = list(views(scene, paths))
     with ExitStack() as stack:

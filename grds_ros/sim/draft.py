@@ -4,17 +4,22 @@ import json
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
+from grds_ros.config.names import absolute, token
 from grds_ros.config.parameter import with_defaults
 from grds_ros.config.parameters import ESTIMATOR
 from grds_ros.errors import InputError
 from grds_ros.geometry.names import SPACE
 from grds_ros.io.bags import Bag, Topic
 from grds_ros.sensors import adapter_for, is_among, types_for
-from grds_ros.sensors.base import Context, frame_name
+from grds_ros.sensors.base import Context, Detection, frame_name, numbers_of
+from grds_ros.sim.glimpses import Glimpses
 
 SAMPLES = 2000
 """Messages of a topic that are searched for markers: about a minute of a camera."""
@@ -35,6 +40,8 @@ class Draft:
     """Each one's parameters, and its `namespace`."""
     landmarks: set[str] = field(default_factory=set)
     """What is seen and is no node. The bag does not say where they are."""
+    targets: list[str] = field(default_factory=list)
+    glimpses: Glimpses = field(default_factory=Glimpses)
     advice: list[str] = field(default_factory=list)
     """What only the user can settle."""
 
@@ -73,14 +80,51 @@ def draft_fleet(bag: Bag) -> Draft:
                 relative.append(topic)
             else:
                 draft.advice.append(f"{topic.name} may serve as absolute_topics, or as --truth.")
-        _add_pairs(draft, parameter, [topic.name for topic in relative])
+        pairs = _add_pairs(draft, parameter, [topic.name for topic in relative])
+        for topic in relative if parameter == "sighting_topics" else ():
+            if topic.name in pairs:
+                _glimpse(draft, bag, topic, *pairs[topic.name])
     _add_markers(draft, bag)
+    _add_tf(draft, bag)
     if not draft.nodes:
         kinds = ", ".join(sorted({topic.type_name for topic in bag.topics})[:5]) or "no messages"
         raise InputError(f"{bag.path}: it has no odometry, detections or ranges, but {kinds}")
-    _add_tf(draft, bag)
     draft.landmarks -= draft.nodes.keys()
+    if draft.glimpses.frames and not any("odometry_topic" in own for own in draft.nodes.values()):
+        _fix_cameras(draft)
     return draft
+
+
+def _context(markers: Iterable[str] = ()) -> Context:
+    known = {each: _marker_id(each) for each in markers}
+    return Context(SPACE, with_defaults(ESTIMATOR, {"id": "?"}), {}, False, known, Counter())
+
+
+def _glimpse(
+    draft: Draft, bag: Bag, topic: Topic, camera: str, thing: str = "", markers: Iterable[str] = ()
+) -> None:
+    """Note the first detections of a node that stands still: of one thing, or of some markers."""
+    if "odometry_topic" in draft.nodes[camera]:
+        return
+    context, adapter = _context(markers), adapter_for(topic.type_name)
+    for message in _first(bag, topic, SAMPLES):
+        with suppress(InputError):
+            for each in adapter.detections(message, context):
+                if isinstance(each, Detection) and len(each.measurement.value) >= 3:
+                    seen = each.target or thing, each.measurement.value
+                    draft.glimpses.add(camera, each.frame or "", *seen)
+
+
+def _fix_cameras(draft: Draft) -> None:
+    """Complete a fleet of cameras that stand still."""
+    draft.state = "se3" if draft.glimpses.are_spatial else draft.state
+    draft.targets = [name for name in draft.glimpses.moving() if name in draft.landmarks]
+    draft.landmarks -= set(draft.targets)
+    for name, frames in draft.glimpses.frames.items():
+        own = draft.nodes[name]
+        if len(frames) == 1 and frames.isdisjoint([name, "", own.get("base_frame")]):
+            own |= {"sensor_frame": min(frames), "sensor_pose": [0, 0, 0]}
+    draft.advice.append("To choose the map's origin, give one camera an anchor.")
 
 
 def _topics_for(bag: Bag, parameter: str) -> list[Topic]:
@@ -144,12 +188,12 @@ def _add_own_messages(draft: Draft, bag: Bag) -> None:
         draft.nodes |= {n: {"namespace": ""} for n in sorted(draft.landmarks - draft.nodes.keys())}
 
 
-def _add_pairs(draft: Draft, parameter: str, topics: list[str]) -> None:
-    """Topics of one depth differ in who measures, and then in who is measured."""
+def _add_pairs(draft: Draft, parameter: str, topics: list[str]) -> dict[str, tuple[str, str]]:
+    """Return who measures whom on each. Topics of one depth differ in these, in that order."""
     groups: defaultdict[int, list[list[str]]] = defaultdict(list)
     for topic in topics:
         groups[topic.count("/")].append(topic.split("/"))
-    has_robots, strays = bool(draft.nodes), []
+    has_robots, strays, pairs = bool(draft.nodes), [], {}
     for rows in groups.values():
         varying = [k for k, column in enumerate(zip(*rows, strict=True)) if len(set(column)) > 1]
         for parts in rows:
@@ -163,6 +207,7 @@ def _add_pairs(draft: Draft, parameter: str, topics: list[str]) -> None:
             if parameter == "range_topics" and own > 1 and not has_robots:
                 draft.add_node("/" + parts[peer])  # The last of some radios measures no other.
             draft.landmarks.add(parts[peer])
+            pairs[topic] = name, parts[peer]
             pattern = ["{peer}" if k == peer else part for k, part in enumerate(parts)]
             if draft.owner(topic) != name:
                 pattern = ["{id}" if part == name else part for part in pattern]
@@ -172,6 +217,7 @@ def _add_pairs(draft: Draft, parameter: str, topics: list[str]) -> None:
             f"{len(strays)} topics such as {strays[0]} name no robot: list them as ID=TOPIC in the"
             f" {parameter} of whoever measures."
         )
+    return pairs
 
 
 def _peer_place(parts: list[str], varying: list[int], draft: Draft) -> int:
@@ -186,7 +232,7 @@ def _peer_place(parts: list[str], varying: list[int], draft: Draft) -> int:
 def _add_markers(draft: Draft, bag: Bag) -> None:
     """A bag does not say whose a marker is, so each becomes a landmark that lacks its place."""
     for topic in _topics_for(bag, "detection_topics"):
-        context = Context(SPACE, with_defaults(ESTIMATOR, {"id": "?"}), {}, False, {}, Counter())
+        context = _context()
         for message in _first(bag, topic, SAMPLES):
             list(adapter_for(topic.type_name).detections(message, context))
         if context.unknown_markers:
@@ -195,9 +241,12 @@ def _add_markers(draft: Draft, bag: Bag) -> None:
             )
             draft.add_topic(name, "detection_topics", topic.name)
             _name_markers(draft, [name], "marker_ids", context.unknown_markers)
+            _glimpse(draft, bag, topic, name, markers=context.unknown_markers)
 
 
 def _add_tf(draft: Draft, bag: Bag) -> None:
+    """In a bag that has shown no node yet, each frame from which tags are seen is a camera."""
+    finds_cameras = not draft.nodes
     for topic in _topics_for(bag, "tf_topic"):
         namespace, _, last = topic.name.rpartition("/")
         users = [n for n, own in draft.nodes.items() if namespace in ("", own["namespace"])]
@@ -205,14 +254,26 @@ def _add_tf(draft: Draft, bag: Bag) -> None:
             draft.nodes[name]["tf_topic"] = "tf"
         if last == "tf":
             links = (link for each in _first(bag, topic, 10 * SAMPLES) for link in each.transforms)
-            tags = {link.child_frame_id for link in links if TAG.fullmatch(link.child_frame_id)}
+            tags = set()
+            for link in (each for each in links if TAG.fullmatch(each.child_frame_id)):
+                tags.add(link.child_frame_id)
+                if finds_cameras and (frame := frame_name(link.header.frame_id)):
+                    name = draft.add_node(absolute(token(frame)))
+                    draft.nodes[name] |= {"base_frame": frame, "tf_topic": topic.name}
+                    users += [name] * (name not in users)
+                    place = numbers_of(link.transform.translation, link.transform.rotation)
+                    draft.glimpses.add(
+                        name, frame, _marker_id(link.child_frame_id), np.array(place)
+                    )
             _name_markers(draft, users, "tag_frames", tags)
 
 
+def _marker_id(marker: str) -> str:
+    return "marker_" + re.sub(r"\W+", "_", marker.removeprefix("marker_"))
+
+
 def _name_markers(draft: Draft, users: list[str], parameter: str, markers: Iterable[str]) -> None:
-    named = {
-        "marker_" + re.sub(r"\W+", "_", each.removeprefix("marker_")): each for each in markers
-    }
+    named = {_marker_id(each): each for each in markers}
     for name in users if named else ():
         listed = {*draft.nodes[name].get(parameter, []), *map("=".join, named.items())}
         draft.nodes[name][parameter] = sorted(listed)
@@ -244,15 +305,15 @@ def as_yaml(draft: Draft, source: str) -> str:
         "version: 1",
         f"state: {draft.state}",
     ]
-    if draft.landmarks:
-        lines.append(
-            "# These are seen, and run no node. Give their places, and remove the # marks."
-        )
-        place = "[x, y]" if draft.state == "se2" else "[x, y, z]"
+    if draft.targets:
         lines += [
-            "# landmarks:",
-            *(f"#   {_key(name)}: {place}" for name in sorted(draft.landmarks)),
+            "# These move, and run no node.",
+            f"targets: [{', '.join(map(_key, draft.targets))}]",
         ]
+    if draft.landmarks:
+        place = "[x, y]" if draft.state == "se2" else "[x, y, z]"
+        lines.append(f"# These run no node, and will be mapped. Give a surveyed one its {place}.")
+        lines += ["landmarks:", *(f"  {_key(name)}:" for name in sorted(draft.landmarks))]
     if shared:
         lines += ["estimator:", *(f"  {key}: {json.dumps(value)}" for key, value in shared.items())]
     lines.append("nodes:")

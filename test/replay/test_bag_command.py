@@ -268,10 +268,10 @@ def test_a_draft_needs_only_the_landmarks_places(tmp_path, messages, grds):
     renamed = edit([each for each in messages if "mocap" not in each.topic], "/r", rename)
     bag, fleet = write_bag(tmp_path / "bag", static + renamed + MOCAP[-3:]), tmp_path / "f.yaml"
     assert grds("init", fleet, "--from", bag)[0] == 0
-    text = fleet.read_text().replace("# landmarks", "landmarks")
+    text = fleet.read_text()
     assert "/mocap/r1/pose may serve" in text
     for name, place in LANDMARKS.items():
-        text = text.replace(f"#   {name}: [x, y]", f"  {name}: {place}")
+        text = text.replace(f"  {name}:", f"  {name}: {place}")
     fleet.write_text(text)
     assert read_fleet(fleet).members["r2"].parameters["tf_topic"] == "tf"
     status, report, _ = grds("replay", bag, "--fleet", fleet, "--json")

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from synthetic_bags import edit, numbers, pose, pose_stamped, recorded, shift_stamps, write_bag
+from synthetic_bags import edit, numbers, pose, pose_stamped, recorded, shift_stamps, tf, write_bag
 
 from grds_ros.cli.main import main
 from grds_ros.config.fleet import read_fleet
@@ -19,7 +19,7 @@ from grds_ros.errors import InputError
 from grds_ros.frontend.targets.packets import Packet, decode
 from grds_ros.frontend.targets.track import Views
 from grds_ros.geometry.names import SPACE
-from grds_ros.sim.carried import carried_paths, room_of
+from grds_ros.sim.carried import LATENCY, carried_paths, room_of
 from grds_ros.sim.network import Faults
 from grds_ros.sim.replay import Replay
 from grds_ros.sim.world import START
@@ -209,6 +209,27 @@ def test_damaged_packets_are_refused_or_harmless(tmp_path):
     assert player.outcome().healthy["b"] and "started again" not in str(estimator.verdict)
 
 
+@pytest.mark.parametrize("on_tf", [False, True])
+def test_a_draft_tells_a_target_from_a_landmark(tmp_path, capsys, on_tf):
+    def as_driven(each):
+        _, camera, _, thing = each.topic.split("/")
+        each.message.header.frame_id = f"{camera}_optical"
+        link = f"{camera}_optical", f"board_{thing}", numbers(each.message.pose)
+        return on_tf and recorded(each.time, "/tf", tf(each.time - LATENCY, link))
+
+    fleet = room(tmp_path, NODES, 4, ["t7=seen/t7"], landmarks={"t7": [1, 0, 1, 0.5, 0, 0]})
+    messages = edit(real(recording(fleet)), "/", lambda each: as_driven(each) or None)
+    bag, path = str(write_bag(tmp_path / "bag", messages)), str(tmp_path / "draft.yaml")
+    assert main(["init", path, "--from", bag]) == 0
+    draft, prefix = yaml.safe_load(Path(path).read_text()), "marker_board_" * on_tf
+    assert (draft["state"], draft["targets"]) == ("se3", [prefix + "board"])
+    assert draft["landmarks"] == {prefix + "t7": None}
+    capsys.readouterr()
+    main(["replay", bag, "--fleet", path, "--json"])
+    a, _, c = json.loads(capsys.readouterr().out)["estimates"].values()
+    assert math.dist(a[:3], c[:3]) == pytest.approx(math.hypot(4, 0.5), abs=0.03)
+
+
 def test_the_real_board(data, capsys):
     folder = data / "bags" / "board"
     assert (
@@ -224,10 +245,12 @@ def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "rclpy", None)
     Path("cameras.yaml").write_text(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[0])
-    truths = [*(next(iter(each.values())) for each in NODES.values()), [2, 2, 1, 0, 0, -TURN, TURN]]
-    fleet = room(tmp_path, {f"c{k + 1}": {"truth": x} for k, x in enumerate(truths)}, duration=3)
+    cameras = *NODES.values(), {"truth": [2, 2, 1, 0, 0, -TURN, TURN]}
+    fleet = room(tmp_path, {f"c{k + 1}": each for k, each in enumerate(cameras)}, duration=3)
     write_bag(tmp_path / "carried", real(recording(fleet)))
     commands = [line.split()[1:] for line in re.findall("^grds .*", page, re.MULTILINE)]
+    assert commands[0][:2] == ["demo", "board"]
+    commands[0][1] = fleet.path  # The hall takes ten times as long.
     assert [main(command) for command in commands] == [0, 0, 0]
     assert Path("board.png").stat().st_size and "located within" in capsys.readouterr().out
     saved = yaml.safe_load(Path("anchors.yaml").read_text())["nodes"]
