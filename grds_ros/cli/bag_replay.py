@@ -10,7 +10,7 @@ from typing import Any
 from grds_ros.bootstrap.availability import SetupError, why_no_ros
 from grds_ros.cli import anchors
 from grds_ros.cli.bag_truth import Scores
-from grds_ros.cli.landmarks import save_landmarks, still_nodes
+from grds_ros.cli.landmarks import check_saving, save_landmarks
 from grds_ros.cli.main import warn
 from grds_ros.cli.options import check_output
 from grds_ros.cli.progress import progress
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
 
         return graph_replay.run(args, fleet)
     if args.save_landmarks:
-        still_nodes(fleet)
+        check_saving(fleet, "--save-landmarks")
     with open_bag(args.folder) as bag:
         for output in args.output, args.plot, args.save_landmarks:
             check_output(output, *bag.files)
@@ -57,9 +57,9 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         from grds_ros.viz.plots.bag import plot_bag
 
-        plot_bag(args.plot, fleet, scores.tracks, outcome.healthy, verdicts)
+        plot_bag(args.plot, fleet, scores.tracks, outcome.healthy, verdicts, outcome.landmarks)
     report = outcome, min(bag.end - bag.start, args.duration), scored if args.truth else None
-    print(as_json(*report, verdicts) if args.json else as_table(fleet.space, *report))
+    print(as_json(fleet.space, *report, verdicts) if args.json else as_table(fleet.space, *report))
     return 0 if all(outcome.healthy.values()) else 1
 
 

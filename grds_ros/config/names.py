@@ -57,6 +57,11 @@ def trajectory_status_topic(fleet: str) -> str:
     return resolve(absolute(fleet), "trajectory_status")
 
 
+def map_topic(fleet: str) -> str:
+    """Return the topic on which estimators publish the landmarks."""
+    return resolve(absolute(fleet), "map")
+
+
 def fleet_status_topic(fleet: str) -> str:
     """Return the topic on which supervisors report."""
     return resolve(absolute(fleet), "status")

@@ -86,7 +86,7 @@ class Estimator:
         self._unmatched, self._unmatched_at = 0, -math.inf
         self._unmatched_run = Lasting(UNMATCHED_FOR)
         self._unknown_marker = ""
-        self.mapper = self._pose and mapper_of(self._pose, values, self.note)
+        self.mapper = mapper_of(self._pose, values, self.note) if self._pose else None
         if self.mapper:
             self.channels["keyframes"] = self.mapper.archive
         self.persistence = self._resume()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from grds_ros.config.fleet import Fleet, Member
 from grds_ros.estimator.frame_claims import shared_frames
+from grds_ros.estimator.landmark_map import is_mapping
 from grds_ros.graph.ids import some
 from grds_ros.graph.problem import Problem
 from grds_ros.sim.fleet_problem import fleet_problem
@@ -38,9 +39,10 @@ def mistakes(
 ) -> Iterator[str]:
     """Describe what is allowed but probably not meant. `components` list their nodes."""
     anchors = {name for name, member in fleet.members.items() if _is_anchor(member)}
-    if not anchors and not fleet.landmarks:
+    has_map = is_mapping(fleet)  # A map ties nodes that have no link, and can found a frame.
+    if not anchors and not fleet.landmarks and not has_map:
         yield "no node is an anchor, so only differences between nodes will mean anything"
-    if len(components) > 1:
+    if len(components) > 1 and not has_map:
         firsts = [component[0] for component in components]
         count = len(components)
         yield f"the fleet falls into {count} parts with no link between: of {some(firsts)}"
@@ -51,7 +53,7 @@ def mistakes(
     yield from shared_frames(fleet)
     if links:
         linked = set(links.problem.nodes)
-        if alone := [name for name in fleet.members if name not in linked]:
+        if alone := [name for name in fleet.members if name not in linked and not has_map]:
             yield f"no link leads to or from {some(alone)}"
         for name, member in fleet.members.items():
             yield from (f"node {name!r}: {text}" for text in _of_node(fleet, member, links))

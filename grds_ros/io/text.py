@@ -1,6 +1,7 @@
 """Read a text file however it was saved."""
 
 import codecs
+import json
 import os
 import re
 import stat
@@ -107,3 +108,9 @@ def printable(text: str) -> str:
     """Return `text` with escapes for the characters that would break a line or steer a terminal."""
     unsafe = "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
     return re.sub(unsafe, lambda match: ascii(match[0])[1:-1], text)
+
+
+def quoted(text: str) -> str:
+    """Return a text as YAML reads it back. JSON's quoting serves, but for its surrogate pairs."""
+    plain = json.dumps(text, ensure_ascii=False)
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in plain)

@@ -12,6 +12,7 @@ from grds_ros.config.fleet import Fleet, Member
 from grds_ros.config.names import resolve
 from grds_ros.estimator.frame_claims import Claim, claims_of, conflicts
 from grds_ros.estimator.inputs import Input
+from grds_ros.estimator.landmark_map import LandmarkMap, whole_map
 from grds_ros.geometry.spaces import Array
 from grds_ros.io.bags import Bag, Recorded
 from grds_ros.io.replay_log import Causes
@@ -50,6 +51,8 @@ class Outcome(NamedTuple):
     """The radios' offset and scale, as each node that ranges has them."""
     targets: Mapping[str, tuple[float, Held]] = {}
     """The stamp and the pose that were last published of each, in SE(3)."""
+    landmarks: LandmarkMap = {}
+    """Those that are given, and those of the fullest map that a node has."""
 
 
 class Replay:
@@ -123,7 +126,11 @@ class Replay:
         notes = {name: list(verdict.notes) for name, verdict in verdicts.items()}
         biases = {name: each.range_bias() for name, each in self.runner.estimators.items()}
         biases = {name: bias for name, bias in biases.items() if bias}
-        return Outcome(self.estimates(), healthy, warnings, notes, biases, self.targets())
+        mappers = (each.mapper for each in self.runner.estimators.values() if each.mapper)
+        landmarks = whole_map(self.runner.fleet, (each.landmarks() for each in mappers))
+        return Outcome(
+            self.estimates(), healthy, warnings, notes, biases, self.targets(), landmarks
+        )
 
     def doubts(self) -> list[str]:
         """Describe a conflict on TF that a live fleet would have, if its TF is not remapped."""

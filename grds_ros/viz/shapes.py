@@ -62,6 +62,15 @@ def shapes_of(snapshot: Snapshot, stage: Stage) -> Iterator[Shape]:
         yield Shape("landmarks", "box", point[None], LANDMARK)
         if len(stage.landmarks) <= MAX_NAMED:
             yield Shape("names", "text", point[None], LANDMARK, short(name))
+    for name, (_, covariance) in snapshot.mapped.items():
+        if len(rings := _rings(covariance[: stage.axes, : stage.axes], stage)):
+            yield Shape("landmark ellipses", "lines", stage.landmarks[name] + rings, LANDMARK)
+
+
+def ellipse(covariance: Array) -> Array:
+    """Return the points U·√D·(cos t, sin t), for a covariance UDUᵀ of two axes."""
+    variances, directions = np.linalg.eigh(covariance)
+    return np.asarray((_CIRCLE * np.sqrt(variances.clip(0))) @ directions.T)
 
 
 def link_colour(residual: float | None) -> Colour:
@@ -131,25 +140,28 @@ def _label(name: str, node: Shown, stage: Stage, noted: bool) -> Shape:
 
 
 def _uncertainty(name: str, node: Shown, stage: Stage) -> Array:
-    """Return the outlines of the 95 % region, seen along each axis; none if it dwarfs the stage.
-
-    Each is the ellipse r·U·√D·(cos t, sin t), for the covariance UDUᵀ of two of the map's axes.
-    """
+    """Return the lines that mark a node's 95 % region."""
     spread, state = stage.spread(node), node.path[-1]
-    radius = RADII_95[stage.axes] * stage.magnification
-    reach = radius * np.sqrt(np.abs(spread).max())
-    if reach == 0 or (stage.flat if stage.is_scalar else reach > stage.size):
+    if not stage.is_scalar:
+        return np.asarray(stage.place(name, state) + _rings(spread, stage))
+    reach = RADII_95[1] * stage.magnification * np.sqrt(np.abs(spread).max())
+    if reach == 0 or stage.flat:
         return np.empty((0, 3))
-    if stage.is_scalar:
-        ends = stage.place(name, np.array([state - reach, state + reach]))
-        return np.vstack([end + np.outer([-0.6, 0.6], [stage.unit, 0, 0]) for end in ends])
+    ends = stage.place(name, np.array([state - reach, state + reach]))
+    return np.vstack([end + np.outer([-0.6, 0.6], [stage.unit, 0, 0]) for end in ends])
+
+
+def _rings(spread: Array, stage: Stage) -> Array:
+    """Return the outlines of the 95 % region, seen along each axis; none if it dwarfs the stage."""
+    radius = RADII_95[stage.axes] * stage.magnification
+    if not 0 < radius * np.sqrt(np.abs(spread).max()) <= stage.size:
+        return np.empty((0, 3))
     outlines = []
     for plane in map(list, combinations(range(stage.axes), 2)):
-        variances, directions = np.linalg.eigh(spread[np.ix_(plane, plane)])
         ring = np.zeros((len(_CIRCLE), 3))
-        ring[:, plane] = radius * (_CIRCLE * np.sqrt(variances.clip(0))) @ directions.T
+        ring[:, plane] = radius * ellipse(spread[np.ix_(plane, plane)])
         outlines.append(_segments(ring).reshape(-1, 3))
-    return np.asarray(stage.place(name, state) + np.vstack(outlines))
+    return np.vstack(outlines)
 
 
 def _trail(points: Array, stage: Stage) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import networkx as nx
 import numpy as np
 
+from grds_ros.estimator.landmark_map import LandmarkMap
 from grds_ros.geometry.spaces import Array, Space
 
 Colour = tuple[float, float, float]
@@ -35,6 +36,8 @@ class Snapshot:
     """Each one's residual in standard deviations, if that is known."""
     detections: list[Link] = field(default_factory=list)
     """A node, and a landmark that it sees."""
+    mapped: LandmarkMap = field(default_factory=dict)
+    """The landmarks that the fleet has published."""
 
 
 def with_truth_aligned(space: Space, snapshot: Snapshot) -> Snapshot:

@@ -33,9 +33,8 @@ class Stage:
         self.is_scalar = space.size == 1
         self.axes = min(_axes(space), 3 - flat)
         """How many of a state's numbers are drawn."""
-        self.landmarks = {
-            name: _points(place, self.axes) for name, place in fleet.landmarks.items()
-        }
+        self._given = fleet.landmarks
+        self.landmarks: dict[str, Array] = {}
         self.low, self.high = np.zeros(3), np.zeros(3)
         self.magnification = 1.0
         """Of the ellipses, which at their true size may hide inside the dots."""
@@ -69,8 +68,11 @@ class Stage:
             for path in (node.path[-1:], node.true_path)
             if path is not None
         ]
+        places = self._given | {name: each.place for name, each in snapshot.mapped.items()}
+        self.landmarks = {name: _points(place, self.axes) for name, place in places.items()}
         if not self.is_scalar:
-            self._fit_box([*self._scenery, *(_points(path, self.axes) for path in states)])
+            points = (_points(path, self.axes) for path in states)
+            self._fit_box([*self._scenery, *self.landmarks.values(), *points])
             self._fit_ellipses(snapshot)
         elif states:
             self._fit_graph(snapshot)
@@ -110,14 +112,13 @@ class Stage:
             self.low, self.high = low, high
 
     def _fit_ellipses(self, snapshot: Snapshot) -> None:
-        """Enlarge by 1, 2, 5, 10, … until the median σ is 0.4 of a dot. A factor then stays while
-        that is from 0.3 to 1.5, so that the ellipses do not pulse.
-        """
-        sigmas = [self.spread(node).diagonal().max() ** 0.5 for node in snapshot.nodes.values()]
+        """A factor stays while the median σ is 0.3 to 1.5 dots, so the ellipses do not pulse."""
+        spreads = [self.spread(node) for node in snapshot.nodes.values()]
+        spreads += (each.covariance[: self.axes, : self.axes] for each in snapshot.mapped.values())
+        sigmas = [spread.diagonal().max() ** 0.5 for spread in spreads]
         sigmas = [sigma / self.unit for sigma in sigmas if 1e-6 < sigma / self.unit < UNITS]
         if sigmas and not 0.3 < (typical := np.median(sigmas)) * self.magnification < 1.5:
-            steps = (step * 10.0**power for power in range(7) for step in (1, 2, 5))
-            self.magnification = next(step for step in steps if step * typical > 0.4)
+            self.magnification = magnification_for(float(typical))
 
     def _fit_graph(self, snapshot: Snapshot) -> None:
         known = self._graph
@@ -129,6 +130,12 @@ class Stage:
         self._spots = spread_layout(self._graph, DEFAULT_SIZE)
         spots = np.pad(list(self._spots.values()), ((0, 0), (0, 1)))
         self.low, self.high = spots.min(axis=0), spots.max(axis=0)
+
+
+def magnification_for(sigma: float) -> float:
+    """Return the first of 1, 2, 5, 10, … that makes a σ, in widths of a dot, 0.4 or more."""
+    steps = (step * 10.0**power for power in range(7) for step in (1, 2, 5))
+    return next((step for step in steps if step * sigma > 0.4), 1.0)
 
 
 def expected_size(fleet: Fleet) -> float:

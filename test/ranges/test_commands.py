@@ -49,11 +49,15 @@ def test_the_tutorial_ends_in_a_healthy_fleet(tmp_path, monkeypatch, capsys):
     record("drive", room, paths, 16)
 
     assert main(survey) == 0
-    saved = yaml.safe_load(Path("landmarks.yaml").read_text())["landmarks"]
+    whole = yaml.safe_load(Path("landmarks.yaml").read_text())
+    saved = whole["landmarks"]
     found, true = np.array(list(saved.values())), np.array(list(room.landmarks.values()))
     assert rigid_fit_error(found, true) < 0.4
-    found[:, 1] *= turn_of(found) * turn_of(true)
-    landmarks = {"landmarks": dict(zip(saved, found.tolist(), strict=True))}
+    mirror = float(turn_of(found) * turn_of(true))
+    found[:, 1] *= mirror
+    for covariance in whole["landmark_covariances"].values():
+        covariance[1] = covariance[2] = mirror * covariance[1]
+    landmarks = whole | {"landmarks": dict(zip(saved, found.tolist(), strict=True))}
     content = yaml.safe_load(Path("radios.yaml").read_text()) | landmarks
     Path("radios.yaml").write_text(yaml.safe_dump(content))
 
@@ -64,6 +68,7 @@ def test_the_tutorial_ends_in_a_healthy_fleet(tmp_path, monkeypatch, capsys):
     true = np.vstack([true, *(path(16)[:2] for path in paths.values())])
     assert rigid_fit_error(found, true) < 0.4 and set(report["range_bias"]) == set(paths)
 
+    Path("radios.yaml").write_text(yaml.safe_dump(content | {"landmark_covariances": {}}))
     assert main([*drive, "--save-landmarks", "none.yaml"]) == 2
     assert "no node with a pose and no odometry" in capsys.readouterr().err
 

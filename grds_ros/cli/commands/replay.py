@@ -57,7 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save-landmarks",
         metavar="FILE",
-        help="write the places of the nodes that stand still, as a fleet file's landmarks",
+        help="write the map and the nodes that stand still, as a fleet file's landmarks",
     )
     anchors.add_options(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw paths and errors: .png, .svg or .pdf")

@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from grds_ros.cli.table import table
-from grds_ros.evaluation.score import Score, sigma_of, total
+from grds_ros.estimator.landmark_map import LandmarkMap, state_of
+from grds_ros.evaluation.score import Score, rms, sigma_of, total
+from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Space
 from grds_ros.io.replay_log import VerdictLog, position_covariance
 from grds_ros.io.tables.estimates import column_names
@@ -17,7 +19,9 @@ Scores = Mapping[Any, Score]
 """By node."""
 
 
-def as_json(outcome: Outcome, duration: float, scores: Scores | None, verdicts: VerdictLog) -> str:
+def as_json(
+    space: Space, outcome: Outcome, duration: float, scores: Scores | None, verdicts: VerdictLog
+) -> str:
     """A node with no estimate is left out of `estimates` alone."""
     report: dict[str, object] = {
         "estimates": {name: held.state.tolist() for name, held in outcome.estimates.items()},
@@ -26,6 +30,7 @@ def as_json(outcome: Outcome, duration: float, scores: Scores | None, verdicts: 
         "notes": outcome.notes,
         "duration": round(duration, 3),
     }
+    report |= landmark_keys(space, outcome.landmarks)
     if outcome.range_bias:
         report["range_bias"] = outcome.range_bias
     if outcome.targets:
@@ -41,6 +46,32 @@ def as_json(outcome: Outcome, duration: float, scores: Scores | None, verdicts: 
         report |= score_keys(scores)
         report["rms_sigma_by_robot"] = {n: s.sigma if s.scored else None for n, s in scores.items()}
     return json.dumps(report | {"verdicts": verdicts.as_json()}, indent=2)
+
+
+def landmark_keys(space: Space, landmarks: LandmarkMap) -> dict[str, object]:
+    """Return the map for JSON. Vectors have none."""
+    if not isinstance(space, PoseSpace):
+        return {}
+    return {
+        "landmarks": {n: state_of(each, space.axes).tolist() for n, each in landmarks.items()},
+        "landmark_sigmas": {name: each.sigma(space.axes) for name, each in landmarks.items()},
+    }
+
+
+def _map_summary(space: Space, landmarks: LandmarkMap) -> list[str]:
+    if not isinstance(space, PoseSpace):
+        return []
+    sigmas = {n: each.sigma(space.axes) for n, each in landmarks.items() if each.covariance.any()}
+    if not sigmas:
+        return []
+    worst = max(sigmas, key=sigmas.__getitem__)
+    return [
+        printable(
+            f"Landmarks: {len(landmarks) - len(sigmas)} given and {len(sigmas)} mapped, with an RMS"
+            f" sigma of {rms(sigmas.values()):.3f} m. The least sure is {worst!r}, at"
+            f" {sigmas[worst]:.3f} m."
+        )
+    ]
 
 
 def score_keys(scores: Scores) -> dict[str, object]:
@@ -75,6 +106,7 @@ def as_table(space: Space, outcome: Outcome, duration: float, scores: Scores | N
             "The radios have a range_offset of {offset:.2f} ± {offset_sigma:.2f} m, and a"
             " range_scale of {scale:.3f} ± {scale_sigma:.3f}.".format(**bias)
         )
+    lines += _map_summary(space, outcome.landmarks)
     count = sum(outcome.healthy.values())
     lines.append(f"{count} of {len(outcome.healthy)} healthy after {duration:.0f} s.")
     if scores and (pooled := total(scores.values())).scored:

@@ -52,6 +52,10 @@ class EstimatorNode(Node):
 
             self._outputs = outputs.Outputs(self._reporter, estimator)
             estimator.fault_finders.append(TfWatch(self, estimator).faults)
+        if estimator.mapper:
+            from grds_ros.ros.maps import MapPublisher
+
+            self._map = MapPublisher(self, estimator)
         self._clock_watch: ClockWatch | None = None
         self._status: Status | None = None
         if self.get_parameter("use_sim_time").value:

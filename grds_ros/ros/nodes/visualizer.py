@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,9 +23,11 @@ from grds_ros.config import names
 from grds_ros.config.fleet import read_fleet
 from grds_ros.config.parameters import FLEET_FILE
 from grds_ros.errors import InputError
+from grds_ros.estimator.landmark_map import fullest
 from grds_ros.frontend.clock import SteadyClock
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.ros.declared import declare
+from grds_ros.ros.maps import MapListener
 from grds_ros.ros.markers import Markers
 from grds_ros.ros.process.spin import spin
 from grds_ros.ros.transient import retire, transient_subscription
@@ -72,6 +75,7 @@ class Visualizer(Node):
             names.fleet_status_topic(fleet.name),
             lambda report: self._tracker.hear_report(from_ros(report)),
         )
+        self._maps = MapListener(self, fleet).maps
         self._draw()
         self.create_timer(PERIOD, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -89,7 +93,9 @@ class Visualizer(Node):
         snapshot = self._tracker.snapshot(self._steady.seconds, simulated)
         if simulated:
             snapshot = self._in_view.added_to(snapshot)
-        self._follow(set(self._tracker.addresses().items()))
+        alive = self._tracker.addresses()
+        snapshot = replace(snapshot, mapped=fullest(m for n, m in self._maps.items() if n in alive))
+        self._follow(set(alive.items()))
         self._stage.fit(snapshot)
         self._aim(self._stage.centre.tolist())
         self._pictures.publish(self._markers.draw(snapshot, self._stage, self._tracker.caption()))

@@ -21,10 +21,12 @@ from grds_ros.config.names import node_status_topic, resolve, target_topic
 from grds_ros.config.node_spec import NodeSpec
 from grds_ros.config.nodes import fleet_nodes, on_simulated_time
 from grds_ros.errors import InputError
+from grds_ros.estimator.landmark_map import is_mapping, whole_map
 from grds_ros.geometry.names import SPACE
 from grds_ros.io.bags import Topic
 from grds_ros.io.replay_log import Causes
 from grds_ros.msg import Estimate, NodeStatus
+from grds_ros.ros import maps
 from grds_ros.ros.estimator.inputs import QUEUE, message_class
 from grds_ros.ros.process.session import Session, ros_session
 from grds_ros.ros.trials.watcher import causes_of
@@ -48,6 +50,7 @@ class BagPlayer(Node):
         super().__init__("player", **node_options)
         self.held: dict[str, tuple[float, Held]] = {}
         self.statuses: dict[str, NodeStatus] = {}
+        self.maps = maps.MapListener(self, fleet).maps
         self.clock = self.create_publisher(Clock, "/clock", 10)
         latched = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self.inputs: dict[tuple[str, str], Any] = {
@@ -83,6 +86,7 @@ class NodeReplay:
 
     def __init__(self, fleet: Fleet, player: BagPlayer, session: Session, nodes: Processes) -> None:
         self._player, self._session, self._nodes = player, session, nodes
+        self._fleet = fleet
         self._periods = {name: 1 / each.parameters["rate"] for name, each in fleet.members.items()}
 
     def wait_for_nodes(self) -> None:
@@ -131,6 +135,8 @@ class NodeReplay:
 
     def outcome(self) -> Outcome:
         """Return what the nodes last said of themselves."""
+        if is_mapping(self._fleet):
+            self._session.spin(maps.PERIOD + TICK_WAIT)
         statuses = {name: self._player.statuses[name] for name in self._periods}
         return Outcome(
             self.estimates(),
@@ -138,6 +144,7 @@ class NodeReplay:
             {name: list(status.warnings) for name, status in statuses.items()},
             {name: list(status.notes) for name, status in statuses.items()},
             targets=self.targets(),
+            landmarks=whole_map(self._fleet, self._player.maps.values()),
         )
 
     def _have_ticked(self, now: float) -> bool:

@@ -7,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from grds_ros.config.fleet import Fleet
+from grds_ros.estimator.landmark_map import LandmarkMap
 from grds_ros.evaluation.track import Track
 from grds_ros.io.replay_log import VerdictLog
 from grds_ros.io.text import PathLike, printable
 from grds_ros.viz.plots.graph import save
+from grds_ros.viz.plots.landmarks import draw_landmarks
 
 MAX_NAMED = 12
 """A longer legend would hide the picture."""
@@ -22,6 +24,7 @@ def plot_bag(
     tracks: Mapping[str, Track],
     healthy: Mapping[str, bool],
     verdicts: VerdictLog,
+    landmarks: LandmarkMap,
 ) -> None:
     """Save the paths from above, and below them each node's error and stated sigma in time."""
     figure = Figure(figsize=(9, 8), layout="constrained")
@@ -43,8 +46,7 @@ def plot_bag(
             curves.plot(scored[:, 0] - start, scored[:, 1], colour, linewidth=0.9)
     if has_truth := any(each.errors.rows for each in tracks.values()):
         plan.plot([], color="0.8", linewidth=3, label="truth")
-    if fleet.landmarks:
-        plan.plot(*np.array([at[:2] for at in fleet.landmarks.values()]).T, "k^", label="landmark")
+    draw_landmarks(plan, landmarks)
     if paths:
         plan.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     unit = "" if fleet.space.linear else " (m)"
