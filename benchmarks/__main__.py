@@ -15,6 +15,7 @@ BENCHMARKS: dict[str, str] = {
     "replay": "accuracy and CPU time on a real recording of five robots",
     "recordings": "the reference bags, beside a central filter",
     "fleets": "simulated fleets beside a central filter, and CPU time against another checkout",
+    "maps": "how honest a map is, and the cost of 300 tags over an hour",
     "ranges": "the cost of a node as the rate of its radio grows",
     "scale": "time and memory up to 200,000 nodes, beside scipy",
     "faults": "ticks against loss, recovery after each fault, and memory over time",

@@ -35,7 +35,7 @@ SAME_PLACE = 0.25
 STRIDE = 8
 """Keyframes by which a segment grows between two solves, so that its dead reckoning holds."""
 MAX_STEPS, SETTLED = 5, 10.0
-"""Steps in one update, and the decrease in χ² that is worth another."""
+"""Steps in one update, and the decrease in χ² for each hundred poses that is worth another."""
 
 
 @dataclass
@@ -49,13 +49,15 @@ class _Segment:
 
 
 class Atlas:
-    """`add` each author's keyframes in order, and call `update` while it `is_busy`."""
+    """`add` each author's keyframes in order, and call `update` now and then."""
 
     def __init__(self, space: PoseSpace, saved: Mapping[str, Landmark], root: int | None) -> None:
         """With nothing surveyed, the map's frame is the odometry's of the author `root`."""
         self.space, self.root = space, root
         self.graph = Graph(space)
-        self.is_busy = bool(saved)
+        self.is_busy, self.is_solved = bool(saved), not saved
+        """Whether an update may add something, and whether a whole one would change nothing."""
+        self._solved = 1
         self.landmarks: dict[str, int] = {}
         """The variable of each id that has one confirmed place."""
         self.contested: dict[str, list[int]] = {}
@@ -87,11 +89,11 @@ class Atlas:
 
     @property
     def is_behind(self) -> bool:
-        """Whether keyframes wait that could be placed."""
-        return any(0 < len(s.variables) < len(s.keyframes) for s in self._segments)
+        """Whether more keyframes wait than one update takes."""
+        return any(0 < len(s.variables) < len(s.keyframes) - STRIDE for s in self._segments)
 
-    def update(self) -> None:
-        """Bring some keyframes into the map, and solve it."""
+    def update(self, whole: bool) -> None:
+        """Bring some keyframes into the map. Solve it `whole`, or else only what is new since."""
         graph, known = self.graph, len(self.graph.poses)
         for number, segment in enumerate(self._segments):
             if segment.variables or self._place(number):
@@ -99,15 +101,17 @@ class Atlas:
         self._flush()
         self._associate()
         self._found_tags()
-        decrease = 0.0
-        for _ in range(MAX_STEPS * (len(graph.poses) > 1)):
-            decrease, weights = graph.step()
-            if decrease < SETTLED:
-                graph.other[weights < KEPT] = NOWHERE
+        decrease, first = 0.0, 1 if whole else self._solved
+        for _ in range(MAX_STEPS * (len(graph.poses) > first)):
+            decrease, weights = graph.step(first)
+            if decrease < SETTLED * (1 + (len(graph.poses) - first) / 100):
+                graph.other[(weights < KEPT) & whole] = NOWHERE
+                decrease = 0.0
                 break
+        self._solved = len(graph.poses) if whole and not decrease else self._solved
+        self.is_busy = len(graph.poses) > known
+        self.is_solved = self._solved == len(graph.poses) and not decrease
         self._sort_tags()
-        waits = len(graph.poses) > known and not all(each.variables for each in self._segments)
-        self.is_busy = self.is_behind or waits or decrease >= SETTLED
 
     def describe(self, variable: int) -> Landmark:
         """Return a tag's place and covariance. Only readings of its pose give it a heading."""
@@ -260,7 +264,7 @@ class Atlas:
                 rows = np.flatnonzero(graph.other == tag)
                 fits = graph.innovations(rows, np.full(len(rows), tags[0])) if len(rows) else rows
                 if len(rows) and np.median(fits) > GATE:
-                    graph.other[rows], self.is_busy = NOWHERE, True
+                    graph.other[rows], self.is_solved = NOWHERE, False
                 elif counts[tag] >= CONFIRMED and self._are_apart(tags[0], tag):
                     rivals.append(tag)
             if rivals:

@@ -73,33 +73,36 @@ class Graph:
         solved = np.linalg.solve(covariances, fit.values[..., None])[..., 0]
         return cauchy_weight((solved * fit.values).sum(axis=1), self.rows.dof[chosen])
 
-    def step(self) -> tuple[float, Array]:
-        """Take one step, and renew the draws.
+    def step(self, first: int = 1) -> tuple[float, Array]:
+        """Take one step of the variables from `first` on, and renew their draws.
 
         Return the decrease gᵀH⁻¹g that it should bring, and each row's Cauchy weight before it.
         """
         space, dim, count = self.space, self.space.dim, len(self.poses)
-        used = np.flatnonzero(self.other != NOWHERE)
+        used = np.flatnonzero((self.other != NOWHERE) & (np.maximum(self.own, self.other) >= first))
         fit, by_own, by_other = self._linearise(used, self.other[used])
         weights = np.ones(len(self.rows))
         weights[used] = np.where(self.rows.robust[used] > 0, fit.cauchy, 1.0)
         weights[list(self.trusted)], self.trusted = list(self.trusted.values()), {}
         roots = np.sqrt(weights * self.rows.share)[used, None, None]
-        blocks = roots * np.concatenate([by_own, by_other, fit.by_bias], axis=2)
+        blocks = roots * np.concatenate([by_own, by_other, fit.by_bias * (first == 1)], axis=2)
         ends = np.column_stack([self.own[used], self.other[used]])
         columns = (ends[:, :, None] * dim + np.arange(dim)).reshape(len(used), -1)
         columns = np.hstack([columns, np.tile(count * dim + np.arange(2), (len(used), 1))])
         starts = np.arange(len(used) * dim + 1) * blocks.shape[2]
         shape = len(used) * dim, count * dim + 2
         jacobian = csr_matrix((blocks.ravel(), columns.repeat(dim, axis=0).ravel(), starts), shape)
-        jacobian = jacobian[:, dim:]
+        held, jacobian = jacobian[:, : first * dim], jacobian[:, first * dim :]
         jacobian.eliminate_zeros()
         # The damping holds what nothing measures, such as the heading of a point.
         sigmas = np.repeat(UNKNOWN_SIGMAS, [space.axes, dim - space.axes])
-        damping = np.append(np.tile(sigmas, count - 1), BIAS_SIGMAS) ** -2.0
+        damping = np.append(np.tile(sigmas, count - first), BIAS_SIGMAS) ** -2.0
         sides = np.concatenate([-roots * fit.values[..., None], self._noise(used)], axis=2)
-        forces = jacobian.T @ sides.reshape(shape[0], -1)
-        forces[-2:, 0] -= damping[-2:] * self.bias
+        sides = sides.reshape(shape[0], -1)
+        if first > 1:
+            sides[:, 1:] -= held @ self.errors[:first].reshape(first * dim, -1)
+        forces = jacobian.T @ sides
+        forces[-2:, 0] -= damping[-2:] * self.bias * (first == 1)
         forces[-2:, 1:] += unit_draws(0, 2) / BIAS_SIGMAS[:, None]
         hessian = (jacobian.T @ jacobian + diags(damping)).tocsc()
         try:
@@ -107,19 +110,18 @@ class Graph:
             solved = splu(hessian, "MMD_AT_PLUS_A", 0.0, options=options).solve(forces)
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from None
-        steps = solved[:-2].reshape(count - 1, dim, -1)
+        steps = solved[:-2].reshape(count - first, dim, -1)
         length = min(MAX_TURN / max(space.turn(steps[..., 0]).max(), 1e-9), 1.0)
-        self.poses[1:] = space.retract(self.poses[1:], length * steps[..., 0])
-        self.errors[1:], self.bias = steps[..., 1:], self.bias + length * solved[-2:, 0]
+        self.poses[first:] = space.retract(self.poses[first:], length * steps[..., 0])
+        self.errors[first:], self.bias = steps[..., 1:], self.bias + length * solved[-2:, 0]
         return float(solved[:, 0] @ forces[:, 0]), weights
 
     def _noise(self, used: Indices) -> Array:
-        draws = self._draws[used]
-        alike = np.searchsorted(used, self.alike)
+        draws, alike = self._draws[used], np.flatnonzero(np.isin(used, self.alike))
         # They are alike on the map's axes, and a row's residual is on its landmark's.
-        space, poses = self.space, self.poses[self.own[self.alike]]
+        space, poses = self.space, self.poses[self.own[used[alike]]]
         turns = space.inverse_adjoint(space.about(poses, poses[:, : space.axes]))
-        turns[self.rows.dof[self.alike] < space.dim] = np.eye(space.dim)
+        turns[self.rows.dof[used[alike]] < space.dim] = np.eye(space.dim)
         common = SHARED * turns @ unit_draws(0, space.dim)
         draws[alike] = common + np.sqrt(1 - SHARED**2) * draws[alike]
         return draws

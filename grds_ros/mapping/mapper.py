@@ -18,10 +18,12 @@ from grds_ros.mapping.recorder import SPANS, Draft, Recorder
 from grds_ros.smoother.draws import DRAWS
 from grds_ros.smoother.summary import Mapped
 
-PERIOD, ROWS_A_SECOND = 2.0, 1000
-"""Seconds between two solves. A large map waits longer, to take only a few per cent of a core."""
-HASTE = 10
-"""It is solved so many times more often to close a loop, or to catch up with the fleet."""
+PERIOD = 1.0
+"""Seconds between two updates of the map's newest part."""
+ROWS_A_SECOND = 400
+"""The whole is solved less often as it grows, to take only a few per cent of a core."""
+HASTE = 5
+"""Both are done so many times more often to close a loop, or to catch up with the fleet."""
 PATIENCE = 1.4
 """Seconds for which a robot's verdict waits for the map to take in readings that close a loop."""
 AUTHORS_A_SECOND = 2**20
@@ -51,7 +53,7 @@ class Mapper:
         self._recorder = Recorder(self._space, self._is_still)
         self._atlas = Atlas(self._space, saved, None)
         self._author = self._taken = self._segments = 0
-        self._solved_at = self._closed_at = -math.inf
+        self._solved_at = self._updated_at = self._closed_at = -math.inf
         self._is_urgent = self._is_tied = self._was_settled = False
         self._jumps: object = None
         self._front_end.listeners.append(self._recorder.see)
@@ -66,13 +68,7 @@ class Mapper:
         if misfits or recorder.is_due(age):
             self._close(now, misfits)
         self._take_keyframes()
-        period = max(len(self._atlas.graph.rows) / ROWS_A_SECOND, PERIOD)
-        period /= (
-            HASTE if self._is_urgent or self._atlas.is_behind or not self._atlas.landmarks else 1
-        )
-        if self._atlas.is_busy and seconds - self._solved_at >= period:
-            self._solved_at, self._is_urgent = seconds, False
-            self._solve()
+        self._solve_if_due(seconds)
         untaken = [self._closed_at] * self._is_urgent + recorder.times
         since = max(min(untaken, default=seconds), seconds - PATIENCE)
         self._front_end.smoother.unmapped_since = since
@@ -138,7 +134,7 @@ class Mapper:
         agent, space = self._agent, self._space
         is_anchor = agent.settings.fixed is not None
         is_stranded = self._recorder.length > 2 and not self._atlas.has_placed(self._author)
-        is_sure = self._is_placed and not (agent.is_new or agent.doubted or self._atlas.is_busy)
+        is_sure = self._is_placed and not (agent.is_new or agent.doubted or self._atlas.is_behind)
         stated = agent.stated()
         if self._is_tied or not stated or not (is_anchor or (is_sure and is_stranded)):
             return draft.seen
@@ -165,9 +161,19 @@ class Mapper:
             self._atlas.add(keyframe)
         self._taken = len(keyframes)
 
-    def _solve(self) -> None:
+    def _solve_if_due(self, seconds: float) -> None:
         atlas, graph = self._atlas, self._atlas.graph
-        atlas.update()
+        haste = HASTE if self._is_urgent or atlas.is_behind or not atlas.landmarks else 1
+        wait = len(graph.rows) / ROWS_A_SECOND / haste ** (1 + self._is_urgent)
+        whole = seconds - self._solved_at >= wait
+        if seconds - self._updated_at < PERIOD / haste - 1e-3:
+            return
+        if not (atlas.is_busy or (whole and not atlas.is_solved)):
+            return
+        atlas.update(whole)
+        self._updated_at = seconds
+        if whole:
+            self._solved_at, self._is_urgent = seconds, False
         self.revision += 1
         poses, errors = graph.poses.copy(), graph.errors[..., :DRAWS].copy()
         mapped = {name: Mapped(poses[at], errors[at]) for name, at in atlas.landmarks.items()}
