@@ -1,7 +1,6 @@
 """The poses of devices that stand still, as a fleet file's anchors or as static transforms."""
 
 import argparse
-import json
 from collections.abc import Mapping
 
 from grds_ros.cli.main import warn
@@ -12,6 +11,7 @@ from grds_ros.errors import InputError
 from grds_ros.evaluation.score import sigma_of
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.io.atomic import write_atomically
+from grds_ros.io.text import quoted
 from grds_ros.sensors.base import frame_name
 from grds_ros.sim.replay import Held, Outcome
 
@@ -37,38 +37,46 @@ def generate_launch_description():
 '''
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """Declare --save-anchors and --save-transforms."""
-    what = "write the poses of the nodes that stand still, as"
-    parser.add_argument("--save-anchors", metavar="FILE", help=f"{what} a fleet file's anchors")
-    parser.add_argument(
-        "--save-transforms", metavar="FILE", help=f"{what} a launch file of static transforms"
-    )
+def add_options(parser: argparse.ArgumentParser, prefix: str = "--save-") -> None:
+    """Declare --save-anchors and --save-transforms, or the same with another prefix."""
+    forms = {
+        "anchors": "a fleet file's anchors",
+        "transforms": "a launch file of static transforms",
+    }
+    for name, form in forms.items():
+        what = f"write the poses of the nodes that stand still, as {form}"
+        parser.add_argument(prefix + name, dest=f"save_{name}", metavar="FILE", help=what)
 
 
-def check_options(args: argparse.Namespace, fleet: Fleet, *others: str | None) -> None:
+def check_options(
+    args: argparse.Namespace, fleet: Fleet, *others: str | None, prefix: str = "--save-"
+) -> None:
     """Raise InputError if the files could not be written, or are among some `others`."""
     check_output(args.save_anchors, args.save_transforms, fleet.path, *others)
     check_output(args.save_transforms, fleet.path, *others)
-    if (args.save_anchors or args.save_transforms) and not _still(fleet):
-        option = "--save-anchors" if args.save_anchors else "--save-transforms"
+    if (args.save_anchors or args.save_transforms) and not still_nodes(fleet):
+        option = prefix + ("anchors" if args.save_anchors else "transforms")
         raise InputError(f"{option}: {fleet.path} has no node with a pose and no odometry")
 
 
-def save(args: argparse.Namespace, fleet: Fleet, outcome: Outcome) -> None:
-    """Write the files that are asked for, with the healthy nodes. With none, write nothing."""
+def save(args: argparse.Namespace, fleet: Fleet, outcome: Outcome) -> bool:
+    """Write the files that are asked for, with the healthy nodes. With none, return False."""
+    is_done = True
     for path, text_of in (args.save_anchors, _anchors), (args.save_transforms, _transforms):
         poses = {}
-        for name in _still(fleet) if path else ():
+        for name in still_nodes(fleet) if path else ():
             if outcome.healthy[name] and name in outcome.estimates:
                 poses[name] = outcome.estimates[name]
             else:
                 warn(f"{name}: it is not healthy, and is left out of {path}")
         if poses:
             write_atomically(path, text_of(fleet, poses))
+        is_done &= bool(poses or not path)
+    return is_done
 
 
-def _still(fleet: Fleet) -> list[str]:
+def still_nodes(fleet: Fleet) -> list[str]:
+    """Return the nodes that have a pose and no odometry."""
     still = [name for name, each in fleet.members.items() if not each.parameters["odometry_topic"]]
     return still if isinstance(fleet.space, PoseSpace) else []
 
@@ -80,7 +88,7 @@ def _anchors(fleet: Fleet, poses: Mapping[str, Held]) -> str:
     for name, (state, covariance) in poses.items():
         sigma = sigma_of(covariance, fleet.space.axes)
         lines += [
-            f"  {_quoted(name)}:  # within {sigma:.3f} m",
+            f"  {quoted(name)}:  # within {sigma:.3f} m",
             f"    anchor: {_listed(state.tolist(), '.9f')}",
         ]
         if sigma:
@@ -102,11 +110,3 @@ def _transforms(fleet: Fleet, poses: Mapping[str, Held]) -> str:
 
 def _listed(numbers: list[float], style: str) -> str:
     return f"[{', '.join(format(each, style) for each in numbers)}]"
-
-
-def _quoted(name: str) -> str:
-    """JSON's quoting is YAML's too, but for its surrogate pairs."""
-    escaped = (
-        c if c.isprintable() else f"\\U{ord(c):08x}" for c in json.dumps(name, ensure_ascii=False)
-    )
-    return "".join(escaped)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from grds_ros.cli.anchors import still_nodes
 from grds_ros.cli.main import warn
 from grds_ros.config.fleet import Fleet, Member
 from grds_ros.config.landmarks import VERSION
@@ -24,7 +25,7 @@ KNOWN_HEADING = 0.3
 
 def check_saving(fleet: Fleet, option: str) -> None:
     """Raise InputError if the fleet finds no place that could be saved."""
-    if not isinstance(fleet.space, PoseSpace) or not (_still(fleet) or is_mapping(fleet)):
+    if not (still_nodes(fleet) or is_mapping(fleet)):
         raise InputError(
             f"{option}: {fleet.path} maps nothing, and has no node with a pose and no odometry"
         )
@@ -34,9 +35,9 @@ def save_landmarks(path: str, fleet: Fleet, outcome: Outcome) -> int:
     """Write the map and the healthy still nodes, and count them. With none, write nothing."""
     space, found = fleet.space, dict(outcome.landmarks)
     assert isinstance(space, PoseSpace)
-    for name, member in _still(fleet).items():
+    for name in still_nodes(fleet):
         if outcome.healthy[name] and name in outcome.estimates:
-            found[name] = _as_landmark(fleet, space, member, outcome.estimates[name])
+            found[name] = _as_landmark(fleet, space, fleet.members[name], outcome.estimates[name])
         else:
             warn(f"{name}: it is not healthy, and is left out of {path}")
     if not found:
@@ -60,10 +61,6 @@ def save_landmarks(path: str, fleet: Fleet, outcome: Outcome) -> int:
             lines.append(f"  {quoted(name)}: [\n    " + ",\n    ".join(rows) + "]")
     write_atomically(path, "\n".join(lines) + "\n")
     return len(found)
-
-
-def _still(fleet: Fleet) -> dict[str, Member]:
-    return {n: each for n, each in fleet.members.items() if not each.parameters["odometry_topic"]}
 
 
 def _as_landmark(fleet: Fleet, space: PoseSpace, member: Member, held: Held) -> Landmark:

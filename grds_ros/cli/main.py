@@ -23,6 +23,7 @@ COMMANDS = {
     "simulate": "try a file of readings over a faulty network",
     "node": "run one estimator of a fleet, or its supervisor",
     "status": "show a live fleet",
+    "save": "write a live fleet's map or calibration to files",
     "tune": "compare the schemes on a graph",
     "paper": "recompute the paper's case studies",
     "replay": "play a bag or an MRCLAM recording through a fleet",

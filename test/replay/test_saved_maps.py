@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,15 @@ def test_the_tutorial_maps_the_tags_and_a_second_drive_is_honest(tmp_path, monke
     errors = np.array([PLANE.local(true[name], np.array(found[name])) for name in sigmas])
     assert rms(np.hypot(*errors.T[:2])) < min(0.3, 2 * rms(sigmas.values()))
     assert len(errors) >= 12 and np.abs(errors[:, 2]).max() < 0.1
+
+
+def test_the_demo_maps_every_tag_and_draws_them(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "rclpy", None)
+    assert main(["demo", "map", "--json", "--plot", str(tmp_path / "map.svg")]) == 0
+    report = json.loads(capsys.readouterr().out)
+    errors = report["landmark_errors"]
+    assert len(errors) == 13 and rms(errors.values()) < 0.2 and report["error"] < 0.25
+    assert "95 % ellipse" in (tmp_path / "map.svg").read_text()
 
 
 def fleet_with(folder, state, more, nodes="{r: {odometry_topic: odom}}"):

@@ -21,7 +21,7 @@ from grds_ros.sim.network import Faults
 from grds_ros.sim.scene.layout import scene_of
 from grds_ros.supervisor.supervisor import Policy
 
-EXAMPLES = ("positions", "clocks", "small_world", "cameras", "board", "robots", "uwb")
+EXAMPLES = ("positions", "clocks", "small_world", "cameras", "board", "robots", "map", "uwb")
 SLAM = "slam"
 """The one example that is no fleet file."""
 PROGRESS_PERIOD = 0.5
@@ -45,6 +45,8 @@ def run(args: argparse.Namespace) -> int:
     if args.fleet == SLAM:
         return _play_slam(args)
     fleet = read_fleet(_find(args.fleet))
+    if args.fleet == "map":
+        return _play_map(fleet, args)
     if fleet.targets:
         return _play_board(fleet, args)
     if any(member.parameters["range_topics"] for member in fleet.members.values()):
@@ -73,6 +75,13 @@ def _play_board(fleet: Fleet, args: argparse.Namespace) -> int:
 
     _check_still_picture(args.plot)
     return board_demo.play(fleet, _has_ros(), args.json, args.plot, _progress_lines())
+
+
+def _play_map(world: Fleet, args: argparse.Namespace) -> int:
+    from grds_ros.cli import map_demo
+
+    _check_still_picture(args.plot)
+    return map_demo.play(world, _has_ros(), args.json, args.plot, _progress_lines())
 
 
 def _check_still_picture(path: str | None) -> None:

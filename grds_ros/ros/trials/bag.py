@@ -135,9 +135,9 @@ class NodeReplay:
 
     def outcome(self) -> Outcome:
         """Return what the nodes last said of themselves."""
-        if is_mapping(self._fleet):
-            self._session.spin(maps.PERIOD + TICK_WAIT)
         statuses = {name: self._player.statuses[name] for name in self._periods}
+        if is_mapping(self._fleet):  # Meanwhile the nodes complain that the clock has stopped.
+            self._session.spin(maps.PERIOD + TICK_WAIT)
         return Outcome(
             self.estimates(),
             {name: status.healthy for name, status in statuses.items()},
