@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -17,12 +18,12 @@ from grds_ros.frontend.targets.locate import Witness, locate
 from grds_ros.frontend.targets.packets import BATCH, Packet, decode, definite
 from grds_ros.frontend.targets.track import MAX_VIEWS, Track, Views, by_frame
 from grds_ros.geometry.checks import MAX_VALUE, check_numbers
-from grds_ros.geometry.names import SPACE
+from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.frames import NO_FRAME
 from grds_ros.graph.ids import MAX_NEIGHBOURS, some
 from grds_ros.measurements.base import Measurement
-from grds_ros.measurements.pose import RelativePose
+from grds_ros.measurements.difference import Difference
 from grds_ros.smoother.readings import Source
 from grds_ros.smoother.system import UNKNOWN_SIGMAS
 
@@ -38,6 +39,7 @@ RESET_CALLS = 20
 LABEL = "of targets"
 """Stands where warnings name a reading's topic."""
 _UNKNOWN = np.diag(np.repeat(UNKNOWN_SIGMAS, 3) ** -2.0)
+_LEVEL = np.eye(6) * 1e4
 _NOWHERE = Track().views
 
 
@@ -72,17 +74,21 @@ class Targets:
         self._agent, self._id = agent, agent.settings.id
         self._tracks: dict[str, Track] = {}
         self._cameras: dict[str, _Camera] = {}
-        self._new: defaultdict[str, list[tuple[float, RelativePose]]] = defaultdict(list)
+        self._new: defaultdict[str, list[tuple[float, Difference]]] = defaultdict(list)
         self._packets: list[bytes] = []
         self._reset = self._calls = 0
         self._grown_at = -math.inf
 
     def add(self, target: str, seen: Measurement, stamp: float) -> None:
         """Take a view from this camera's base, or raise InputError."""
-        if not isinstance(seen, RelativePose):
+        if not isinstance(seen, Difference):
             raise Refused("not a pose", f"{target!r} is a target, and only its pose links cameras")
         check_numbers("the stamp", [stamp], 1, MAX_VALUE)
         self._agent.admit(None)
+        if len(seen.value) < SPACE.size:  # A planar `Reading`, of a level world.
+            information = _LEVEL.copy()
+            information[np.ix_(PLANE.ros_axes, PLANE.ros_axes)] = seen.information
+            seen = Difference(PLANE.to_ros(seen.value), information)
         if not self._agent.front_end.settings.moving and len(self._new[target]) < MAX_VIEWS:
             self._new[target].append((stamp or self._agent.front_end.matcher.arrival(), seen))
 
@@ -106,7 +112,8 @@ class Targets:
                 packet = Packet(self._id, target, self._reset, frame, place, some_views)
                 self._packets.append(packet.encode())
             if frame != NO_FRAME and len(order):
-                self._locate(target, place, seconds)
+                with suppress(np.linalg.LinAlgError):
+                    self._locate(target, place, seconds)
         for name, camera in self._cameras.items():
             if seconds - camera.fitted_at >= FIT_PERIOD:
                 self._fit(name, camera, is_healthy, seconds)
@@ -216,13 +223,18 @@ class Targets:
         if shared:
             lag = _lag(camera.tracks[shared[0]]) - _lag(self._tracks[shared[0]])
             witnesses = partial(self._information, camera)
-            is_news &= link.update(self._tracks, camera.tracks, witnesses, lag, seconds)
+            try:
+                is_news &= link.update(self._tracks, camera.tracks, witnesses, lag, seconds)
+            except np.linalg.LinAlgError:  # An absurd view must not cost the link its past.
+                camera.tracks.clear()
+                agent.drop(Refused("absurd number", "its views are too extreme"), repr(name[:40]))
         if link.reading:
             camera.fitted_at = seconds
         _cut(camera.tracks, seconds - KEPT)
         # The front end forgets a peer that has been away, but the link still holds.
         is_held = name in front_end.peers()
         is_lost = not (is_held or front_end.settings.lifetime)
+        # A view or two may be wrong, and two cameras that have their poses can wait for more.
         is_needed = (
             link.is_confirmed or is_held or not (is_healthy and camera.frame == agent.frame.id)
         )

@@ -1,6 +1,7 @@
 """Cameras that are calibrated from carried targets, against the truth and a central solver."""
 
 import contextlib
+import itertools
 import json
 import math
 import re
@@ -11,17 +12,29 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from synthetic_bags import edit, numbers, pose, pose_stamped, recorded, shift_stamps, tf, write_bag
+from synthetic_bags import (
+    edit,
+    header,
+    new,
+    numbers,
+    pose,
+    pose_stamped,
+    recorded,
+    shift_stamps,
+    tf,
+    time_of,
+    write_bag,
+)
 
 from grds_ros.cli.main import main
 from grds_ros.config.fleet import read_fleet
 from grds_ros.errors import InputError
 from grds_ros.frontend.targets.packets import Packet, decode
 from grds_ros.frontend.targets.track import Views
-from grds_ros.geometry.names import SPACE
+from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.sim.carried import LATENCY, carried_paths, room_of
 from grds_ros.sim.network import Faults
-from grds_ros.sim.replay import Replay
+from grds_ros.sim.replay import Replay, replay
 from grds_ros.sim.world import START
 from trials.rooms import calibrate, central_errors, recording
 
@@ -126,6 +139,20 @@ def test_links_outlast_the_board_and_a_restart_but_not_a_reset(tmp_path):
     assert not runner.estimators["b"].verdict.healthy
 
 
+def test_planar_readings_of_a_target_link_cameras_and_a_point_is_refused(tmp_path):
+    places, messages = {"a": np.zeros(3), "b": np.array([3.0, 1.0, 2.0])}, []
+    for k, (name, place) in itertools.product(range(30), places.items()):
+        seen = PLANE.between(place, np.array([1.0, k / 20, k / 30]))
+        fields = {"stamp": time_of(START + k / 10), "target": "board", "value": seen}
+        message = new("grds_ros/msg/Reading", **fields)
+        messages.append(recorded(START + k / 10, f"/{name}/readings", message))
+    point = new("geometry_msgs/msg/PointStamped", header=header(START + 2, "a"))
+    messages.insert(40, recorded(START + 2, "/a/seen/board", point))
+    outcome = replay(room(tmp_path, {"a": {"anchor": [0, 0, 0]}, "b": {}}, state="se2"), messages)
+    assert outcome.estimates["b"].state == pytest.approx(places["b"], abs=1e-3)
+    assert "only its pose links cameras" in outcome.warnings["a"][0]
+
+
 def test_a_wrong_size_of_board_is_named(tmp_path):
     grow = posed(lambda x: np.append(1.3 * x[:3], x[3:]))
     player = calibrate(room(tmp_path), lambda all_: edit(real(all_), "/c/", grow)).player
@@ -158,8 +185,8 @@ def test_saved_anchors_and_transforms_hold_the_result(tmp_path, capsys):
     fleet = room(tmp_path, {"a": NODES["a"], odd: NODES["b"] | {"namespace": "b"}}, duration=3)
     bag = write_bag(tmp_path / "bag", real(recording(fleet)))
     anchors, launch = tmp_path / "anchors.yaml", tmp_path / "cameras.launch.py"
-    replay = ["replay", str(bag), "--fleet", fleet.path, "--json", "--save-anchors"]
-    assert main([*replay, str(anchors), "--save-transforms", str(launch)]) == 0
+    command = ["replay", str(bag), "--fleet", fleet.path, "--json", "--save-anchors"]
+    assert main([*command, str(anchors), "--save-transforms", str(launch)]) == 0
     report = json.loads(capsys.readouterr().out)
     assert report["targets"]["board"]["sigma"] < 0.03
 
@@ -175,7 +202,7 @@ def test_saved_anchors_and_transforms_hold_the_result(tmp_path, capsys):
     exec(launch.read_text().split("import Node")[1].split("def ")[0], transforms)
     _, parent, child, place = transforms["TRANSFORMS"][1]
     assert (parent, child) == ("map", odd) and place == pytest.approx(state, abs=1e-6)
-    assert main([*replay, fleet.path]) == 2 and "would replace" in capsys.readouterr().err
+    assert main([*command, fleet.path]) == 2 and "would replace" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
