@@ -119,10 +119,14 @@ def other_fleets(problems: dict[str, Problem]) -> None:
 
 
 def scaling() -> None:
-    print("\nThe time for 10,000 poses over that for 1,000")
-    for make in (city, drive):
-        small, large = (measure(make(count, 1)[0], 5)[3] for count in (1000, 10_000))
-        print(f"{make.__name__:15} {large / small:.1f}", flush=True)
+    print("\nThe CPU s of `solve` with five robots, for 1,000, 10,000 and 100,000 poses")
+    for make in (city, drive, torus):
+        seconds = []
+        for count in 1000, 10_000, 100_000:
+            problem, began = make(count, 1)[0], time.process_time()
+            assert solve(problem, robots=5).converged
+            seconds.append(time.process_time() - began)
+        print(f"{make.__name__:15}", np.round(seconds, 2), flush=True)
 
 
 def bad_network(problem: Problem) -> None:

@@ -19,8 +19,10 @@ from grds_ros.io.saved_trajectory import SavedTrajectory, read_trajectory, write
 from grds_ros.sensors import pose_graph, pose_graph_tools
 from grds_ros.sensors.base import Context
 from grds_ros.sensors.pose_graph import Edge, Item, Keyframe
+from grds_ros.solver.misfit import contested
 from grds_ros.trajectory.agent import Output, TrajectoryAgent, TrajectorySettings
 from grds_ros.trajectory.edges import MAX_INDEX, ORIGIN, Edges, find, keys_of
+from grds_ros.trajectory.screening import drift_of
 
 SAVE_PERIOD = 30.0
 """Seconds. The file has every edge, which may be megabytes, and flash memory wears."""
@@ -31,6 +33,8 @@ OURS, KIMERAS = "grds_ros/msg/PoseGraph", "pose_graph_tools_msgs/msg/PoseGraph"
 
 _ADAPTERS = {OURS: pose_graph.pose_graph, KIMERAS: pose_graph_tools.pose_graph}
 _SAME_STAMP = 1e-3
+_RESTLESS_SWEEPS = 20
+"""Sweeps that do not stop, as false closures can cause, are judged once in so many."""
 
 
 class TrajectoryEstimator:
@@ -52,8 +56,10 @@ class TrajectoryEstimator:
         self._first_topic: str | None = None
         self._muted: set[str] = set()
         self._gap: tuple[object, str | None] = None, None
-        self._misfit: tuple[object, str | None] = None, None
-        """These two are findings, each with the state of the graph that it holds for."""
+        """The state of the graph, and what `gap` has found in it."""
+        self._misfit: str | None = None
+        self._suspected: str | None = None
+        self._judged_at = 0
         self._first_map_to_odom: Array | None = None
         self._keyframes: list[Keyframe] = []
         self._edges: list[Edge] = []
@@ -133,9 +139,12 @@ class TrajectoryEstimator:
         agent, block = self.agent, self.agent.block
         if not len(block.keys):
             return (NO_KEYFRAME,)
-        if agent.at_rest and self._misfit[0] != (state := (agent.sweeps_done, len(block.edges))):
-            self._misfit = state, agent.misfit()
-        return tuple(filter(None, [self.gap(), agent.too_dense, self._misfit[1]]))
+        if agent.sweeps_done >= self._judged_at + (1 if agent.at_rest else _RESTLESS_SWEEPS):
+            before, self._suspected = self._suspected, agent.misfit()
+            # While the sweeps go on, a closure that has only just come may be to blame.
+            self._misfit = self._suspected if before or agent.at_rest else None
+            self._judged_at = agent.sweeps_done
+        return tuple(filter(None, [self.gap(), agent.too_dense, self._misfit]))
 
     def verdict(self) -> Verdict:
         """Return the node's health. Refused input is left out: see `agent.refusals`."""
@@ -145,6 +154,8 @@ class TrajectoryEstimator:
         warnings = []
         if not self.gap() and (loose := int((~block.placed(agent.linked)).sum())):
             warnings.append(f"{loose} earlier keyframes lie beyond gaps that no edge crosses")
+        if agent.at_rest and (count := agent.contested()):
+            warnings.append(contested(count))
         if self._odometry.begun_late:
             warnings.append(
                 "Kimera-VIO's keyframe 0 was missed, so TF is off by any loop that it closed"
@@ -232,7 +243,9 @@ class TrajectoryEstimator:
             return
         defaults = np.array(self.context.pose_variances())[list(self.space.ros_axes)]
         step = (
-            block.drift() if len(block.edges) else np.add.reduceat(defaults, [0, self.space.axes])
+            drift_of(self.space, block.edges)
+            if len(block.edges)
+            else np.add.reduceat(defaults, [0, self.space.axes])
         )
         bridges = self._odometry.bridges(block, self.stamps, step)
         if not (len(bridges) or len(block.bridges)):

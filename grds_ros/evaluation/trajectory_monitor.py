@@ -11,6 +11,7 @@ from grds_ros.geometry.spaces import Array, Mask
 from grds_ros.solver.gauge import FirstPoseGauge
 from grds_ros.solver.solution import Solution, Trajectories
 from grds_ros.trajectory import least_squares as lsq
+from grds_ros.trajectory import screening
 from grds_ros.trajectory.edges import ORIGIN, Keys, Loss, find
 from grds_ros.trajectory.partition import Partition
 
@@ -132,6 +133,7 @@ class TrajectoryMonitor:
         details = Trajectories(
             self.partition.by_robot(), cost, min(self._optimum, cost), bytes_sent, self.costs
         )
+        details = replace(details, contested=self._contested())
         states, done = self._states(self._poses), reason is None
         return Solution(
             problem,
@@ -160,6 +162,13 @@ class TrajectoryMonitor:
         if self._tolerance is not None and distance > self._tolerance:
             return f"a pose is further from the answer than the tolerance {self._tolerance:g}"
         return None
+
+    def _contested(self) -> int:
+        lost = ~self._kept & self._reported[self._pairs].all(axis=1)
+        if not lost.any():
+            return 0
+        ends, drift = self._poses[self._pairs[lost]], screening.drift_of(self._space, self._edges)
+        return int(screening.supported(self._space, self._edges[lost], ends, drift).sum())
 
     def _apart(self) -> bool:
         """Return whether two robots that share a closure are still in different frames."""

@@ -31,6 +31,14 @@ def degrees_of_freedom(problem: Problem, rejected: Sequence[int] = ()) -> int:
     return max(measured - unknown, 0)
 
 
+def contested(count: int) -> str:
+    """Describe rejected closures that support each other. The cost of the rest may be sound."""
+    return (
+        f"{count} rejected loop closures agree with their neighbours: either they are false, as"
+        " in places that look alike, or some that were kept are, and the map is bent"
+    )
+
+
 def misfit(cost: float, degrees: int) -> str | None:
     """Say so if a least cost, which is χ² of its degrees of freedom, is far too high."""
     limit = _SIGMAS_OFF**2 * chdtri(max(degrees, 1), _FALSE_ALARM)

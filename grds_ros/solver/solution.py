@@ -40,6 +40,8 @@ class Trajectories:
     """The cost after 0, 1, … rounds. It stays at the last entry from there on."""
     chosen: bool = False
     """Whether `solve` chose the blocks by itself."""
+    contested: int = 0
+    """How many rejected closures are supported by other rejected ones."""
 
 
 @dataclass(frozen=True, eq=False)

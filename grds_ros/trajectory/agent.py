@@ -127,6 +127,14 @@ class TrajectoryAgent:
         degrees = measured_axes(edges.information[kept]) + (incoming + 1) * dim - unknown
         return misfit(float(cost), max(degrees, 0))
 
+    def contested(self) -> int:
+        """Return how many of this robot's closures are rejected although others support them."""
+        block, (poses, pairs, edges) = self.block, self._own_edges()
+        lost = (weights_of(block.space, poses, pairs, edges) == 0) & (
+            edges.losses == Loss.TRUNCATED
+        )
+        return int(np.isin(edges[lost].marks(), block.edges[block.supported].marks()).sum())
+
     def _own_edges(self) -> tuple[Array, Indices, Edges]:
         """Return all poses that this node knows, and the pairs and the edges from its own."""
         block, sweeps = self.block, self.sweeps

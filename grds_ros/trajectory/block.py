@@ -96,13 +96,6 @@ class Trajectory:
                 self.poses[piece] = space.compose(space.compose(self.poses[near], value), within)
         return bool(len(new)) or len(before) != len(bridges)
 
-    def drift(self) -> Array:
-        """Return the variances of position and of rotation of a typical step of odometry."""
-        odometry = (self.edges.losses == Loss.QUADRATIC) & (self.edges.ends[:, 0] != ORIGIN)
-        typical = self.edges[odometry] if odometry.any() else self.edges
-        sample = typical[:: len(typical) // 200 + 1]  # Enough for a median.
-        return np.median(screening.variances_of(self.space, sample), axis=0)
-
     def subgraph(self) -> Subgraph:
         """Return the block as a view takes it."""
         edges = replace(self.edges, losses=self._losses())
@@ -134,7 +127,8 @@ class Trajectory:
         placed = (is_here | is_there).all(axis=1)
         at_ends = np.where(is_here[..., None], self.poses[here], poses[there])[placed]
         rows = rows[placed]
-        rows = rows[screening.supported(self.space, self.edges[rows], at_ends, self.drift())]
+        drift = screening.drift_of(self.space, self.edges)
+        rows = rows[screening.supported(self.space, self.edges[rows], at_ends, drift)]
         self._ages[rows[~self.supported[rows]]] = 0
         self.supported[rows] = True
 

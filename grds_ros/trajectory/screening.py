@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Indices, Mask
-from grds_ros.trajectory.edges import MAX_INDEX, Edges, Loss
+from grds_ros.trajectory.edges import MAX_INDEX, ORIGIN, Edges, Loss
 from grds_ros.trajectory.least_squares import floored
 
 CAUCHY_FROM = 3
@@ -41,6 +41,14 @@ def variances_of(space: PoseSpace, edges: Edges) -> Array:
     """Return (m, 2): each edge's expected squared error of position, and of rotation."""
     diagonal = np.einsum("kii->ki", np.linalg.inv(floored(edges.information)))
     return np.add.reduceat(diagonal, [0, space.axes], axis=1)
+
+
+def drift_of(space: PoseSpace, edges: Edges) -> Array:
+    """Return (2,) the variances of a typical step of odometry, of a graph that has some edges."""
+    odometry = (edges.losses == Loss.QUADRATIC) & (edges.ends[:, 0] != ORIGIN)
+    rows = np.flatnonzero(odometry | ~odometry.any())
+    sample = edges[rows[:: len(rows) // 200 + 1]]  # Enough for a median.
+    return np.median(variances_of(space, sample), axis=0)
 
 
 def supported(space: PoseSpace, closures: Edges, poses: Array, drift: Array) -> Mask:

@@ -12,7 +12,7 @@ from grds_ros.api import SE2, Anchor, assess, read_problem, solve
 from grds_ros.cli.main import main
 from grds_ros.errors import InputError
 from grds_ros.io.g2o import g2o_text
-from grds_ros.sim.pose_graphs import measured
+from grds_ros.sim.pose_graphs import measured, with_false_closures
 from grds_ros.solver.misfit import degrees_of_freedom
 from grds_ros.solver.ordering import _fill
 from trials.pose_graphs import city, torus, with_false_clusters
@@ -111,3 +111,11 @@ def test_a_graph_that_would_fill_in_is_refused(robots):
     closures = np.column_stack([order := rng.permutation(20_000), np.roll(order, 1)])
     with pytest.raises(InputError, match="too tangled"):
         solve(measured(SE2(), truth, closures, (0.03, 0.03, 0.01), rng), robots=robots)
+
+
+def test_only_rejected_closures_that_agree_are_contested():
+    problem, truth = city(200)
+    lone, agreeing = with_false_closures(problem, 0.1), with_false_clusters(problem, truth, 1)
+    found = [solve(each, robots=1, robust=True) for each in (lone, agreeing)]
+    assert found[0].rejected and not found[0].trajectories.contested
+    assert found[1].trajectories.contested >= 5

@@ -262,3 +262,14 @@ def test_keyframes_and_submaps_are_not_mixed():
     hear(node, kimera_step(1, 5.0, frame="world", period=5), "submaps")
     hear(node, kimera([], [(1, 2, 5.0, 0, [0] * 6)]), "submaps")
     assert len(node.agent.block.edges) == 1 and "list only one" in next(iter(node.agent.refusals))
+
+
+def test_a_node_whose_sweeps_never_stop_is_judged_too():
+    node = estimator()
+    go(node, range(10))
+    feed(node, edges=[edge(1, 8, [2.0, 0, 0], kind=1)], ticks=0)
+    for _ in range(45):
+        node.agent.sweeps.wake()
+        feed(node, ticks=1)
+        causes = node.causes()
+    assert not node.agent.at_rest and "degrees of freedom" in causes[0]

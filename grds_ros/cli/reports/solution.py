@@ -15,6 +15,7 @@ from grds_ros.io.atomic import write_atomically
 from grds_ros.io.g2o import g2o_text, named_g2o
 from grds_ros.io.tables.estimates import column_names, write_estimates
 from grds_ros.io.text import printable
+from grds_ros.solver.misfit import contested
 from grds_ros.solver.solution import Solution, Trajectories
 from grds_ros.tuning.components import label_components
 
@@ -57,6 +58,8 @@ def report(
     for reading in _rejected(solution):
         place = how.source if reading["line"] is None else f"{how.source}:{reading['line']}"
         warn(f"{place}: rejected: {reading['from']} -> {reading['to']}")
+    if solution.trajectories and solution.trajectories.contested:
+        warn(contested(solution.trajectories.contested))
     if doubt := solution.misfit:
         warn(doubt + (solution.rejected is None) * "; --robust rejects false ones")
     if not solution.converged:
@@ -80,6 +83,7 @@ def _json(solution: Solution, sigmas: Array | None, more: dict[str, object]) -> 
     if blocks := solution.trajectories:
         document["robots"] = {name: len(ids) for name, ids in blocks.robots.items()}
         document |= {"cost": blocks.cost, "optimum": blocks.optimum, "bytes": blocks.bytes}
+        document |= {"contested": blocks.contested} if blocks.contested else {}
     if doubt := solution.misfit:
         document["misfit"] = doubt
     if solution.rejected is not None:
