@@ -30,10 +30,11 @@ def solve_laplacian(
     """Minimise the sum of forceᵀ·u + uᵀ·stiffness·u/2 over the δ that are not held at zero.
 
     u = δ_target − transfer·δ_source. `forces` is (m, dim, columns), and δ is (n, dim, columns).
+    They may be complex.
     Raise LinAlgError if the edges leave a pose undetermined, and TooDense if they fill it in.
     """
     free, dim = np.flatnonzero(~held), stiffness.shape[-1]
-    steps, count = np.zeros((len(held), *forces.shape[1:])), len(free)
+    steps, count = np.zeros((len(held), *forces.shape[1:]), forces.dtype), len(free)
     if not count:
         return steps
     places = np.full(len(held), -1)
@@ -44,17 +45,18 @@ def solve_laplacian(
     rows = np.concatenate([sources, sources, targets, targets])
     columns = np.concatenate([sources, targets, sources, targets])
     inside = (rows >= 0) & (columns >= 0)
-    mixed = transposed(transfer) @ stiffness
-    blocks = np.concatenate([mixed @ transfer, -mixed, -transposed(mixed), stiffness])
+    back = transposed(transfer).conj()
+    mixed = back @ stiffness
+    blocks = np.concatenate([mixed @ transfer, -mixed, -transposed(mixed).conj(), stiffness])
     cells, groups = np.unique((rows * count + columns)[inside], return_inverse=True)
     starts = np.searchsorted(cells // count, np.arange(count + 1))
     hessian = sparse.bsr_matrix(
         (sum_by(groups, blocks[inside], len(cells)), cells % count, starts), (count * dim,) * 2
     )
-    pulls = np.concatenate([transposed(transfer) @ forces, -forces])
+    pulls = np.concatenate([back @ forces, -forces])
     descent = sum_by(pairs.T.ravel(), pulls, len(held))[free].reshape(count * dim, -1)
     try:
-        factors = splu(hessian.tocsr().T, "NATURAL", **AS_CHOLESKY)
+        factors = splu(hessian.tocsr().T.conj(copy=False), "NATURAL", **AS_CHOLESKY)
     except RuntimeError as error:
         raise np.linalg.LinAlgError(str(error)) from None
     steps[free] = factors.solve(descent).reshape(count, dim, -1)
@@ -72,6 +74,12 @@ def chordal_rotations(
     then rounded to true rotations. This is Martinec and Pajdla's relaxation: see Carlone, Tron,
     Daniilidis and Dellaert, "Initialization Techniques for 3D SLAM", ICRA 2015.
     """
+    if rotations.shape[-1] == 2:  # As complex numbers, they have a quarter of the entries.
+        turns, numbers = (each[:, :1, :1] + 1j * each[:, 1:, :1] for each in (measured, rotations))
+        stiffness = weights[:, None, None]
+        forces = stiffness * (numbers[pairs[:, 1]] - turns * numbers[pairs[:, 0]])
+        yaws = np.angle(numbers + solve_laplacian(pairs, stiffness, turns, forces, held))
+        return np.block([[np.cos(yaws), -np.sin(yaws)], [np.sin(yaws), np.cos(yaws)]])
     # The unknowns are the Rᵀ, in which an edge says that Rᵀ_target = Rᵀ_measured·Rᵀ_source.
     turns, rows = transposed(measured), transposed(rotations)
     stiffness = weights[:, None, None] * np.eye(rotations.shape[-1])

@@ -179,9 +179,10 @@ def chordal_start(
     moving, turning = (weights / each.sum(axis=1) for each in np.hsplit(variances, [axes]))
     measured, positions = space.rotation(edges.values), poses[:, :axes, None]
     rotations = chordal_rotations(space.rotation(poses), pairs, measured, turning, held)
-    stiffness = moving[:, None, None] * np.eye(axes)
     offsets = rotations[sources] @ edges.values[:, :axes, None]
-    forces = stiffness @ (positions[targets] - positions[sources] - offsets)
-    same_axes = np.broadcast_to(np.eye(axes), stiffness.shape)
-    positions = positions + solve_laplacian(pairs, stiffness, same_axes, forces, held)
+    # Every axis has the same equations, so each is a column of one scalar problem.
+    stiffness = moving[:, None, None]
+    forces = stiffness * transposed(positions[targets] - positions[sources] - offsets)
+    steps = solve_laplacian(pairs, stiffness, np.ones_like(stiffness), forces, held)
+    positions = positions + transposed(steps)
     return np.where(held[:, None], poses, space.from_rotation(positions[..., 0], rotations))

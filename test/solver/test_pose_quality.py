@@ -102,7 +102,7 @@ def test_the_predicted_fill_is_that_of_a_dense_cholesky_factor():
     matrix = 100 * np.eye(150)
     matrix[tuple(pairs.T)] -= 1
     sizes = np.count_nonzero(np.linalg.cholesky(matrix + matrix.T), axis=0)
-    assert _fill(150, pairs) == (sizes.sum(), ((sizes - 1) ** 2).sum())
+    assert _fill(150, pairs)[:2] == (sizes.sum(), ((sizes - 1) ** 2).sum())
 
 
 @pytest.mark.parametrize("robots", [None, 5])
