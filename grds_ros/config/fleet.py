@@ -66,6 +66,13 @@ class Member:
     patterns: tuple[str, ...] = ()
     """The entries of its parameters that had {peer} in them, as they were written."""
 
+    def claim(self, owners: dict[str, str], entry: Node) -> None:
+        """Note in `owners` what no other member may have, or raise InputError at its `entry`."""
+        own = {"namespace": self.namespace, "state_file": self.parameters["state_file"]}
+        for what in (f"{kind} {used}" for kind, used in own.items() if used):
+            if owners.setdefault(what, self.id) != self.id:
+                raise entry.error(f"its {what} is also that of {owners[what]!r}")
+
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
@@ -116,7 +123,13 @@ class Fleet:
 def read_fleet(path: PathLike) -> Fleet:
     """Read a fleet file, or raise InputError with the line and the cause."""
     root = load_yaml(path)
-    _check_version(root)
+    check_version(root)
+    for key, node in root.mapping().items():
+        if key.lower() == "trajectory":
+            raise node.error(
+                "these robots own a pose graph, which only `grds check`, `node` and `replay` and"
+                " the launch files take"
+            )
     top = root.mapping(
         [
             "version",
@@ -129,24 +142,17 @@ def read_fleet(path: PathLike) -> Fleet:
             "nodes",
         ]
     )
-    shared = with_defaults(_SHARED, _values(top, _SHARED))
+    shared = with_defaults(_SHARED, values_of(top, _SHARED))
     space = space_named(shared["state"])
-    common = shared | _values(top, _TARGETS) | _section(top, "estimator", _PER_NODE)
-    nodes = top["nodes"].mapping() if "nodes" in top else {}
-    if not 0 < len(nodes) <= MAX_NODES:
-        raise top.get("nodes", root).error(f"a fleet needs 1 to {MAX_NODES} entries under nodes")
+    common = shared | values_of(top, _TARGETS) | _section(top, "estimator", _PER_NODE)
+    nodes = node_entries(root, top)
     landmarks, listed = read_landmarks(top, space, nodes)
     common |= listed
     members: dict[str, Member] = {}
     owners: dict[str, str] = {}
     for name, node in nodes.items():
         member = members[name] = _member(name, node, nodes, common, space)
-        for kind, used in (
-            ("namespace", member.namespace),
-            ("state_file", member.parameters["state_file"]),
-        ):
-            if used and owners.setdefault(f"{kind} {used}", name) != name:
-                raise node.error(f"its {kind} {used} is also that of {owners[f'{kind} {used}']!r}")
+        member.claim(owners, node)
     if any(knows_map(member.parameters) for member in members.values()):
         for name, member in members.items():
             if "expect_anchor" not in (*common, *nodes[name].mapping()):
@@ -163,7 +169,16 @@ def read_fleet(path: PathLike) -> Fleet:
     return Fleet(os.path.abspath(path), space, members, supervisor, simulation, landmarks)
 
 
-def _check_version(root: Node) -> None:
+def node_entries(root: Node, top: dict[str, Node]) -> dict[str, Node]:
+    """Return the entries under `nodes`, by id."""
+    nodes = top["nodes"].mapping() if "nodes" in top else {}
+    if not 0 < len(nodes) <= MAX_NODES:
+        raise top.get("nodes", root).error(f"a fleet needs 1 to {MAX_NODES} entries under nodes")
+    return nodes
+
+
+def check_version(root: Node) -> None:
+    """Raise InputError unless this release reads the file."""
     version = {key.lower(): node for key, node in root.mapping().items()}.get("version")
     if version is None:
         raise root.error(f"a fleet file needs the line `version: {VERSION}`")
@@ -171,17 +186,18 @@ def _check_version(root: Node) -> None:
         raise version.error(f"this release reads version {VERSION}, not {version.text()}")
 
 
-def _values(nodes: dict[str, Node], parameters: Table) -> dict[str, Any]:
+def values_of(nodes: dict[str, Node], parameters: Table) -> dict[str, Any]:
+    """Return the checked values of those keys that are `parameters`."""
     return {key: parameters[key].read(node) for key, node in nodes.items() if key in parameters}
 
 
 def _section(top: dict[str, Node], name: str, parameters: Table) -> dict[str, Any]:
-    return _values(top[name].mapping(parameters), parameters) if name in top else {}
+    return values_of(top[name].mapping(parameters), parameters) if name in top else {}
 
 
 def _member(name: str, node: Node, nodes: dict[str, Node], common: Values, space: Space) -> Member:
     keys = node.mapping([*_PER_NODE, "namespace", "sees", "truth", "route"])
-    parameters = with_defaults(ESTIMATOR, {**common, **_values(keys, _PER_NODE), "id": name})
+    parameters = with_defaults(ESTIMATOR, {**common, **values_of(keys, _PER_NODE), "id": name})
     truth = _TRUTH.read(keys["truth"]) if "truth" in keys else []
     sees = _sees(name, keys["sees"], nodes) if "sees" in keys else ()
     route = _route(keys["route"]) if "route" in keys else None

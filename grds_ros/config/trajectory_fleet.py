@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from grds_ros.config.fleet import MAX_NODES, Fleet, Member, _check_version, _values, read_fleet
+from grds_ros.config.fleet import Fleet, Member, check_version, node_entries, read_fleet, values_of
 from grds_ros.config.names import absolute, resolve, token
 from grds_ros.config.parameter import Values, with_defaults
 from grds_ros.config.trajectory_parameters import TRAJECTORY
@@ -43,28 +43,22 @@ def read_any_fleet(path: PathLike) -> Fleet:
     root = load_yaml(path)
     if "trajectory" not in map(str.lower, root.mapping()):
         return read_fleet(path)
-    _check_version(root)
+    check_version(root)
     top = root.mapping(["version", *_SHARED, "trajectory", "nodes"])
-    shared = with_defaults(_SHARED, _values(top, _SHARED))
-    common = shared | _values(top["trajectory"].mapping(_PER_NODE), _PER_NODE)
+    shared = with_defaults(_SHARED, values_of(top, _SHARED))
+    common = shared | values_of(top["trajectory"].mapping(_PER_NODE), _PER_NODE)
     members: dict[str, Member] = {}
     owners: dict[str, str] = {}
-    nodes = top["nodes"].mapping() if "nodes" in top else {}
-    if not 0 < len(nodes) <= MAX_NODES:
-        raise top.get("nodes", root).error(f"a fleet needs 1 to {MAX_NODES} entries under nodes")
-    for name, node in nodes.items():
-        member = members[name] = _member(name, node, common)
-        own = {"namespace": member.namespace, "state_file": member.parameters["state_file"]}
-        for what in (f"{kind} {used}" for kind, used in own.items() if used):
-            if owners.setdefault(what, name) != name:
-                raise node.error(f"its {what} is also that of {owners[what]!r}")
+    for name, node in node_entries(root, top).items():
+        members[name] = _member(name, node, common)
+        members[name].claim(owners, node)
     space, supervisor = space_named(shared["state"]), {"fleet": shared["fleet"]}
     return TrajectoryFleet(os.path.abspath(path), space, members, supervisor, {}, {})
 
 
 def _member(name: str, node: Node, common: Values) -> Member:
     keys = node.mapping([*_PER_NODE, "namespace"])
-    values: dict[str, Any] = with_defaults(TRAJECTORY, {**common, **_values(keys, _PER_NODE)})
+    values: dict[str, Any] = with_defaults(TRAJECTORY, {**common, **values_of(keys, _PER_NODE)})
     try:
         if not TRAJECTORY["id"].parse(name):
             raise InputError("an id cannot be empty")

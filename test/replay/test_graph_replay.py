@@ -92,6 +92,7 @@ def test_the_file_describes_trajectory_nodes_only(tmp_path):
         ("check", "se2", "vector2", 2, "fleet.yaml:2: state: must be one of se2, se3"),
         ("check", "a: ,", "a: {namespace: b},", 2, "its namespace /b is also that of 'a'"),
         ("node --supervisor", "", "", 2, "need no supervisor"),
+        ("demo", "", "", 2, "these robots own a pose graph"),
     ],
 )
 def test_mistakes_are_named(grds, line, old, new_text, status, said):
