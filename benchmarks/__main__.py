@@ -12,6 +12,7 @@ BENCHMARKS: dict[str, str] = {
     "poses": "simulated cameras and robots: outliers, and honest covariances",
     "cameras": "fixed cameras that a carried board calibrates",
     "wiring": "how often the verdict is right, on random fleets",
+    "calibration": "what `calibrate` leaves of wrong mountings and scales",
     "replay": "accuracy and CPU time on a real recording of five robots",
     "recordings": "the reference bags, beside a central filter",
     "fleets": "simulated fleets beside a central filter, and CPU time against another checkout",

@@ -88,6 +88,9 @@ class Broadcast(NamedTuple):
     """These two are in `smoother/readings.py`."""
     misfits: Compact = []
     """For a visualiser."""
+    mountings: Compact = []
+    advice: Compact = []
+    """These two are in `smoother/calibration.py`."""
 
 
 class Status(NamedTuple):

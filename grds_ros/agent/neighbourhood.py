@@ -7,6 +7,7 @@ from grds_ros.agent.guards import Heard
 from grds_ros.agent.messages import Broadcast
 from grds_ros.frontend.poses.front_end import PoseFrontEnd
 from grds_ros.graph.ids import key_of
+from grds_ros.smoother.calibration import Advice, Mountings
 from grds_ros.smoother.summary import Draws, Neighbour, Summary, Tag
 
 _summary, _draws = lru_cache(maxsize=64)(Summary), lru_cache(maxsize=64)(Draws)
@@ -59,7 +60,11 @@ class Neighbourhood:
                 or whole.draws is not draws
                 or whole.head is not head
             ):
-                self._whole[peer] = Neighbour(message.frame, summary, draws, head)
+                told = Mountings.decode(space, message.mountings) if message.mountings else None
+                advice = whole and whole.advice
+                if message.advice and message.advice[0] == self._key:
+                    advice = Advice.decode(space, message.advice[1:])
+                self._whole[peer] = Neighbour(message.frame, summary, draws, head, told, advice)
         elif whole and whole.frame != message.frame:
             del self._whole[peer]
 

@@ -23,7 +23,7 @@ from grds_ros.geometry.checks import Floats
 from grds_ros.geometry.spaces import MAX_DIMENSION
 from grds_ros.graph.ids import MAX_NEIGHBOURS
 
-VERSION = 2
+VERSION = 3
 """Raise it with any change to the layout or to `Broadcast`."""
 
 _HEADER = struct.Struct("<B?IQHQIHf")

@@ -274,6 +274,10 @@ class PoseAgent(Agent):
             return
         state = front_end.localiser.state(self.doubted)
         streams["window"] = summarise(smoother.window, tag, state, self.is_moving)
+        if mountings := smoother.window.mountings():
+            streams["mountings"] = mountings.encode()
+        if system := smoother.system:
+            streams["advice"] = front_end.adviser.give(system, smoother.peers, state.depth)
         has_draws = is_news or self._draws_sent != tracker.draws_taken
         if has_draws and streams["readings"] and self.regime.lockstep and not self.is_moving:
             # Beside two rounds of all links, a datagram has room for only one of the two.

@@ -53,14 +53,14 @@ def check_markers(values: Values) -> None:
                 f"marker_ids: {owner!r} has the markers {unplaced[owner]} and {marker}: say where"
                 " they are in the marker_poses of every node that may see them"
             )
-    if values["marker_pose"] or values["marker_frame"]:
+    if values["marker_pose"] or values["marker_frame"] or "marker_pose" in values["calibrate"]:
         tags = [item for item in values["tag_frames"] if "{peer}" not in item]
         owners |= {_name(frame): owner for owner, frame in entries("tag_frames", tags)}
         for marker in poses:
             if owners.get(marker) == values["id"]:
                 raise InputError(
                     f"marker_poses: it places {marker}, so this node cannot also have marker_pose"
-                    " or marker_frame"
+                    " or marker_frame, or calibrate it"
                 )
 
 

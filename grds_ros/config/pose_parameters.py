@@ -14,6 +14,7 @@ from grds_ros.config.parameter import (
     flag,
     number,
     numbers,
+    one_of,
     table,
     text,
     texts,
@@ -162,6 +163,9 @@ POSES = table(
     Parameter("marker_pose", numbers, [],
               "The pose of that marker in the base frame, instead of marker_frame. With"
               " neither, others see the base itself.", _pose_or_none),
+    Parameter("calibrate", texts, [],
+              "Which of sensor_pose, marker_pose and odometry are estimated as it drives.",
+              lambda parts: list(map(one_of("sensor_pose", "marker_pose", "odometry"), parts))),
     Parameter("tf_topic", text, "/tf",
               "The TF topic. Static transforms are read from this name with _static added.",
               _topic_pattern),
@@ -185,6 +189,9 @@ POSES = table(
               "Its standard error in heading, in radians, after one metre.", _DRIFT),
     Parameter("turn_drift", number, PoseSettings.turn_drift,
               "Its standard error in heading after a turn of one radian.", _DRIFT),
+    Parameter("odometry_scale", numbers, [],
+              "The factors by which its odometry's distances and turns must be multiplied."
+              " If empty, [1, 1].", _so_many(2, 0.01, 100)),
     Parameter("max_speed", number, PoseSettings.max_speed,
               "Odometry that jumps by more metres or radians a second was reset.",
               within(1e-3, 1e6)),
@@ -210,7 +217,12 @@ def check_poses(values: Values) -> None:
     ):
         if values[one] and values[other]:
             raise InputError(f"{one}: it does not go with {other}: {advice}")
-    for one, other in ("sensor_pose", "sensor_frame"), ("odom_frame", "odometry_topic"):
+    for one, other in (
+        ("sensor_pose", "sensor_frame"),
+        ("odom_frame", "odometry_topic"),
+        ("calibrate", "odometry_topic"),
+        ("odometry_scale", "odometry_topic"),
+    ):
         if values[one] and not values[other]:
             raise InputError(f"{one}: it needs {other}")
     for name in "tf_topic", "map_frame":

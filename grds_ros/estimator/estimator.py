@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from grds_ros.config.parameter import Values
 from grds_ros.config.parameters import agent_settings, knows_map
 from grds_ros.config.pose_parameters import spatial_pose
 from grds_ros.estimator.agents import agent_of, mapper_of
+from grds_ros.estimator.calibration import as_diagnostics
 from grds_ros.estimator.inputs import Input, Role, inputs_of
 from grds_ros.estimator.intake import Intake
 from grds_ros.estimator.link_faults import LinkFaults
@@ -141,7 +142,7 @@ class Estimator:
         if self._pose:
             found["rejected lately"] = ", ".join(sorted(self._rejected_at))
             found["unmatched readings"] = self._poses.matcher.unmatched
-            found |= self.intake.diagnostics()
+            found |= self.intake.diagnostics() | as_diagnostics(self.calibration())
         bias = self.range_bias().items()
         return found | {f"range {name.replace('_', ' ')}": round(x, 4) for name, x in bias}
 
@@ -153,6 +154,10 @@ class Estimator:
         self.agent.reset()
         if self.intake.targets:
             self.intake.targets.reset()
+
+    def calibration(self) -> dict[str, dict[str, Any]]:
+        """Return what `calibrate` has found so far, by part."""
+        return self._poses.calibrator.report() if self._pose else {}
 
     def _resume(self) -> Persistence:
         """Open the saved state. A robot's replaces `initial_pose`, if its odometry agrees."""

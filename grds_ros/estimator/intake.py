@@ -2,6 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -16,6 +17,7 @@ from grds_ros.estimator.odometry import OdometryIntake
 from grds_ros.estimator.transforms import FRAME_WAIT, StaticTransforms, UnknownFrame, check_distance
 from grds_ros.frontend.poses.stamps import TOLERANCE
 from grds_ros.measurements.base import Measurement, Origin
+from grds_ros.measurements.range import is_mounted
 from grds_ros.sensors import adapter_for
 from grds_ros.sensors.base import Context, Detection, Transform
 
@@ -70,6 +72,7 @@ class Intake:
         self._waiting: deque[_Waiting] = deque()
         self._strangers: deque[str] = deque(maxlen=NAMED)
         self._has_own_tags = False
+        self._calibrates_sensor = "sensor_pose" in values["calibrate"]
         self._handlers: dict[Role, Callable[[Input, Any], None]] = {
             Role.DETECTION: self._detection,
             Role.TAGS: self._tag,
@@ -223,6 +226,8 @@ class Intake:
             mount = self._joints.in_base(detection.frame, detection.stamp)
             measurement = raw.mounted(mount)
             check_distance(measurement.value)
+        if self._calibrates_sensor:
+            self._find_sensor(detection)
         origin = Origin(source.name, detection.frame or "", raw, mount)
         measurement = replace(measurement, origin=origin)
         self._knows_a_marker |= bool(detection.marker)
@@ -240,6 +245,17 @@ class Intake:
             if len(self._poses.matcher.landmarks) >= MAX_MARKERS:
                 raise Refused("bad id", f"it has seen {MAX_MARKERS:,} markers, which is the limit")
             self._poses.set_landmark(name, None)
+
+    def _find_sensor(self, detection: Detection) -> None:
+        """Tell the calibrator if a detection is of `sensor_frame`, or else of the first sensor."""
+        calibrator, frame = self._poses.calibrator, detection.frame or ""
+        if frame in calibrator.frames or not is_mounted(detection.measurement):
+            return
+        named = self._relative.parameters["sensor_frame"]
+        sensor = calibrator.sensor if calibrator.frames else named or frame
+        if self.frames.is_on(frame, sensor):
+            with suppress(UnknownFrame):  # One on moving joints has no one pose.
+                calibrator.add_frame(frame, sensor, self.frames.in_base(sensor) if sensor else None)
 
     def _tag(self, source: Input, detection: Detection) -> None:
         """Other devices' detections share the topic, and are no fault."""

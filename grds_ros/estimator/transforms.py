@@ -87,6 +87,12 @@ class StaticTransforms:
             f"unknown frame {frame!r:.60}: neither static TF nor sensor_pose joins it to {base}"
         )
 
+    def is_on(self, frame: str, sensor: str) -> bool:
+        """Return whether a frame would move with a sensor, if `sensor_pose` placed that anew."""
+        root = self.root(frame)[0]
+        is_apart = root == self.root(sensor)[0] != self.root(self.base)[0]
+        return is_apart or sensor in self._lineage(frame)
+
     def in_map(self, frame: str) -> Array | None:
         """Return map←frame, or None for the map itself. Raise if no static chain joins them."""
         if frame == self.map:

@@ -7,7 +7,7 @@ import numpy as np
 from grds_ros.errors import Refused
 from grds_ros.geometry.checks import MAX_VALUE, check_numbers
 from grds_ros.geometry.spaces import Array
-from grds_ros.measurements.base import Residual
+from grds_ros.measurements.base import Measurement, Residual
 from grds_ros.measurements.noise import SIGMA, information_from
 from grds_ros.measurements.sightline import Sightline
 
@@ -36,3 +36,8 @@ class Range(Sightline):
     def along(self, line: Array) -> Residual:
         length = np.maximum(np.sqrt((line * line).sum(axis=-1, keepdims=True)), MIN_RANGE)
         return Residual(length - self.value[..., :1], (line / length)[..., None, :])
+
+
+def is_mounted(seen: Measurement) -> bool:
+    """Return whether a reading joins a sensor to a marker, and not two bases or two antennas."""
+    return seen.of_marker and not (isinstance(seen, Range) and seen.biased)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from grds_ros.bootstrap.share import share_folder
 from grds_ros.config.fleet import Fleet, Member
 from grds_ros.config.names import resolve
+from grds_ros.estimator.calibration import Report
 from grds_ros.estimator.frame_claims import Claim, claims_of, conflicts
 from grds_ros.estimator.inputs import Input
 from grds_ros.estimator.landmark_map import LandmarkMap, whole_map
@@ -53,6 +54,8 @@ class Outcome(NamedTuple):
     """The stamp and the pose that were last published of each, in SE(3)."""
     landmarks: LandmarkMap = {}
     """Those that are given, and those of the fullest map that a node has."""
+    calibration: Mapping[str, Report] = {}
+    """Of each node that has `calibrate`."""
 
 
 class Replay:
@@ -126,10 +129,12 @@ class Replay:
         notes = {name: list(verdict.notes) for name, verdict in verdicts.items()}
         biases = {name: each.range_bias() for name, each in self.runner.estimators.items()}
         biases = {name: bias for name, bias in biases.items() if bias}
+        found = {name: each.calibration() for name, each in self.runner.estimators.items()}
+        found = {name: report for name, report in found.items() if report}
         mappers = (each.mapper for each in self.runner.estimators.values() if each.mapper)
         landmarks = whole_map(self.runner.fleet, (each.landmarks() for each in mappers))
         return Outcome(
-            self.estimates(), healthy, warnings, notes, biases, self.targets(), landmarks
+            self.estimates(), healthy, warnings, notes, biases, self.targets(), landmarks, found
         )
 
     def doubts(self) -> list[str]:

@@ -63,7 +63,7 @@ class Drift(NamedTuple):
 class Wheels:
     """Drifting odometry, which is at its origin while the robot is at `start`.
 
-    It reads distances long by the factor `scale`.
+    It reads distances long by the factor `scale`, and turns by `turn_scale`.
     """
 
     def __init__(
@@ -73,17 +73,18 @@ class Wheels:
         drift: Drift,
         rng: np.random.Generator,
         scale: float = 1.0,
+        turn_scale: float = 1.0,
     ) -> None:
         self._space, self._true, self._pose = space, start, space.identity()
-        self._drift, self._rng, self._scale = drift, rng, scale
+        self._drift, self._rng = drift, rng
+        self._scales = np.repeat([scale, turn_scale], [space.axes, space.dim - space.axes])
 
     def roll(self, true: Array) -> Array:
         """Take the next map←base, and return odom←base."""
         space = self._space
         step, self._true = space.local(self._true, true), true
         step += self._drift.slip(space, step, self._rng)
-        step[: space.axes] *= self._scale
-        self._pose = space.retract(self._pose, step)
+        self._pose = space.retract(self._pose, step * self._scales)
         return self._pose
 
 

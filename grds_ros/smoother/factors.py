@@ -60,7 +60,9 @@ class Factors:
     robust = _Column(12)
     has_offset, has_scale = _Column(13), _Column(14)
     """1 where a range holds that part of the radios' bias."""
-    _HEAD = 15
+    by_sensor, at_base = _Column(15), _Column(16)
+    """1 where a sensor that is being calibrated took it, and where it ends at no marker."""
+    _HEAD = 17
 
     def __init__(self, space: PoseSpace, table: Array | None = None) -> None:
         self.space = space

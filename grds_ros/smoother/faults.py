@@ -93,8 +93,10 @@ def likeliest_fault(system: System, sources: Sequence[Source]) -> Fault | None:
         ends = space.compose(system.poses, system.window.odometry)
         chords[:, : space.axes] = -np.diff(ends[:, : space.axes], axis=0)
         weighted, mixed = (stiffness @ chords[..., None]).ravel(), np.zeros((len(system.target), 1))
-        mixed[dim:-2, 0] += weighted
-        mixed[: -2 - dim, 0] -= weighted
+        mixed[dim : dim + len(weighted), 0] += weighted
+        mixed[: len(weighted), 0] -= weighted
+        if system.by_scales is not None:
+            mixed[system.constants, 0] -= weighted @ system.by_scales.reshape(len(weighted), -1)
         square, pull = (
             np.array([[weighted @ chords.ravel()]]),
             np.array([weighted @ misfit.ravel()]),

@@ -7,6 +7,7 @@ import numpy as np
 
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Indices, Mask
+from grds_ros.smoother.calibration import Calibration, remount
 from grds_ros.smoother.draws import seed_of
 from grds_ros.smoother.factors import Factors
 from grds_ros.smoother.readings import Readings, Source
@@ -32,9 +33,13 @@ NOBODY = -1
 class Smoother:
     """A peer's readings go when none has come for `lifetime` seconds, unless that is 0."""
 
-    def __init__(self, space: PoseSpace, name: str, lifetime: float = 0.0) -> None:
+    def __init__(
+        self, space: PoseSpace, name: str, lifetime: float = 0.0, calibrate: Collection[str] = ()
+    ) -> None:
         self.space = space
-        self.window = Window(space, seed_of(name))
+        self.window = Window(
+            space, seed_of(name), Calibration(space, calibrate) if calibrate else None
+        )
         self.readings = Readings(space, name)
         self.system: System | None = None
         """The last linearisation, unless the window has been placed anew."""
@@ -137,8 +142,9 @@ class Smoother:
         slots, peers = self._slots(rows, neighbours, in_map)
         used = (slots != NOBODY) & (rows.drifts()[0] >= self.window.since)
         used &= True if among is None else among
-        rows = rows[used]
-        others = Others(rows, slots[used], [neighbours[peer] for peer in peers])
+        rows, slots, linked = rows[used], slots[used], [neighbours[peer] for peer in peers]
+        remount(rows, slots, self.window.mountings(), [each.mountings for each in linked])
+        others = Others(rows, slots, linked)
         sources = self.readings.sources
         if placed := [k for k, each in enumerate(sources) if each.mapped and self.can_use(each)]:
             poses, draws = zip(*(self.landmarks[sources[k].label] for k in placed), strict=True)
@@ -159,8 +165,10 @@ class Smoother:
         if window.moves and since > -math.inf:
             window.cut(min(int(np.searchsorted(window.times, since)), len(window) - 1))
             self.readings.drop((rows.time < since) | (rows.drifts()[0] < window.since))
-            window.bias, window.drift_scale = np.zeros(2), 1.0
+            window.drift_scale = 1.0
         window.place(pose)
+        if window.moves and since > -math.inf:
+            window.bias = window.bias_centre.copy()
         self.system = None
 
     def forget_past(self, sparing: Collection[str]) -> None:
@@ -183,7 +191,7 @@ class Smoother:
             return
         self._drift_due = seconds + DRIFT_PERIOD
         count, dim, (misfit, stiffness) = len(window), self.space.dim, system.odometry_misfit()
-        inverse = system.solve(np.eye(len(system.hessian)))[:-2, :-2].reshape(
+        inverse = system.solve(np.eye(len(system.hessian)))[system.frames, system.frames].reshape(
             count, dim, count, dim
         )
         keys = np.arange(count - 1)

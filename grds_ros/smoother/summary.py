@@ -13,6 +13,7 @@ from grds_ros.errors import Refused
 from grds_ros.geometry.checks import MAX_STATE, Floats, check_numbers, rounded
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array
+from grds_ros.smoother.calibration import RADIO, Advice, Mountings
 from grds_ros.smoother.draws import DRAWS, KNOTS, knots_of
 from grds_ros.smoother.factors import STILL
 from grds_ros.smoother.window import MAX_KEYFRAMES, Track, Window
@@ -82,7 +83,7 @@ class Summary:
 
 def summarise(window: Window, tag: Tag, state: State, with_keyframes: bool) -> list[float]:
     """Return the numbers of a `Summary`."""
-    head = [*map(float, (*tag, *state)), *rounded(window.bias, np.float32).tolist()]
+    head = [*map(float, (*tag, *state)), *rounded(window.bias[:RADIO], np.float32).tolist()]
     if not with_keyframes:
         return head
     poses, drifts, mix = window.track()
@@ -111,7 +112,7 @@ class Draws:
 def summarise_draws(window: Window, tag: Tag, ranges: bool) -> list[float]:
     """Return the numbers of `Draws`. Those of the bias are zero, unless it has `ranges`."""
     knots = window.errors[knots_of(len(window), min(len(window), KNOTS))[0]]
-    parts = ranges * window.bias_errors, knots[:-1] - knots[-1], knots[-1]
+    parts = ranges * window.bias_errors[:RADIO], knots[:-1] - knots[-1], knots[-1]
     numbers = rounded(np.concatenate([each.ravel() for each in parts]), np.float16)
     return np.concatenate([tag, window.origin, numbers]).tolist()
 
@@ -124,6 +125,9 @@ class Neighbour(NamedTuple):
     draws: Draws
     head: Array
     """Its newest keyframe."""
+    mountings: Mountings | None = None
+    advice: Advice | None = None
+    """On this node's mountings."""
 
     @property
     def state(self) -> State:

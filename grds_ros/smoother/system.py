@@ -1,6 +1,6 @@
 """The Gauss-Newton system of one window, with its neighbours' keyframes held.
 
-The unknowns are the keyframes' steps on the left, oldest first, and then the two constants.
+The unknowns are the keyframes' steps on the left, oldest first, and then the constants.
 Right-hand sides have 1 + K columns: the estimate's, and one for each draw of the noise.
 """
 
@@ -15,10 +15,18 @@ from grds_ros.geometry.linalg import pseudo_inverse
 from grds_ros.geometry.spaces import Array, Indices, Mask
 from grds_ros.measurements.kinds import RANGE
 from grds_ros.measurements.loss import cauchy_weight
+from grds_ros.smoother.calibration import (
+    ODOMETRY,
+    RADIO,
+    mounting_columns,
+    mounting_errors,
+    positive_part,
+    scaled_drift,
+)
 from grds_ros.smoother.draws import DRAWS, KNOTS, knots_of, noise
 from grds_ros.smoother.factors import STILL, Attached, Factors, evaluate
 from grds_ros.smoother.summary import Neighbour, tracks_of
-from grds_ros.smoother.window import BIAS_SIGMAS, Prior, Track, Window
+from grds_ros.smoother.window import Prior, Track, Window
 
 UNKNOWN_SIGMAS = 1000.0, 1.0
 """Metres and radians: the damping of the newest pose, which holds what nothing measures."""
@@ -86,6 +94,7 @@ class Others:
 
     def link_bias(self, own: Array) -> Array:
         """Return each factor's: the mean of both radios'. A landmark's is taken to be ours."""
+        own = own[:RADIO]
         return np.where(self.slots[:, None] > 0, (own + self.biases[self.slots]) / 2, own)
 
 
@@ -116,6 +125,10 @@ class System:
         self.window, self.rows, self.others = window, rows, others
         self.space, self.origin = window.space, window.origin
         self.poses, self.bias, self.is_fixed = window.poses, window.bias, is_fixed
+        end = len(window) * self.space.dim
+        self.frames, self.constants = slice(end), slice(end, None)
+        """Where the keyframes and the constants are among the unknowns."""
+        self._radio = slice(end, end + RADIO)
         self.keys, own = window.track().attach(rows.drifts()[0])
         self.fit = fit = evaluate(
             rows, own, others.attached, others.link_bias(self.bias), self.origin
@@ -130,9 +143,17 @@ class System:
         ours = np.where(others.slots > 0, 0.5, 1.0)[:, None, None]
         by_step, by_bias = self.roots * fit.by_step, self.roots * fit.by_bias
         self.jacobians, self._by_other = by_step, -by_step
-        """(m, dim, width) weighted, in a factor's keyframe and, with ranges, in the constants."""
+        """(m, dim, width) weighted, in a factor's keyframe and, if they count, in the constants."""
+        self._has_constants = self.has_ranges or window.calibration is not None
+        if self._has_constants:
+            parts = [by_step, ours * by_bias]
+            if window.calibration:
+                ends = self.space.compose(own.poses, rows.by_end(rows.near, rows.far)[0])
+                ends = self.space.about(ends, self.origin)
+                columns = mounting_columns(rows, by_step, self.keys, ends, ~muted, is_own=True)
+                parts.append(columns @ window.calibration.jacobian(self.bias))
+            self.jacobians = np.concatenate(parts, axis=2)
         if self.has_ranges:
-            self.jacobians = np.concatenate([by_step, ours * by_bias], axis=2)
             self._by_other = np.concatenate([-by_step, (1 - ours) * by_bias], axis=2)
         self._transposed = np.ascontiguousarray(self.jacobians.swapaxes(1, 2))
         self._blocks = self._transposed @ self.jacobians
@@ -141,15 +162,17 @@ class System:
         self._ties = np.unique(
             others.slots[(others.slots > 0) & ~muted & (rows.has_offset + rows.has_scale > 0)]
         )
+        self._advised = window.calibration.advised if window.calibration else None
         self._linearise_odometry()
         self._linearise_prior()
         self.hessian = self._hessian()
         self._damping = self._head_damping()
-        self.head = slice(len(self.hessian) - 2 - self.space.dim, len(self.hessian) - 2)
+        self.head = slice(end - self.space.dim, end)
         self.hessian[self.head, self.head] += self._damping
         self.solve = self._solver(self.hessian)
         force = self._own_force[:, :1] - self.scatter(self.residuals)
-        force[-2:, 0] += (others.biases[self._ties] - self.bias).sum(axis=0) / RADIOS_DIFFER**2
+        apart = others.biases[self._ties] - self.bias[:RADIO]
+        force[self._radio, 0] += apart.sum(axis=0) / RADIOS_DIFFER**2
         self.target = self.solve(force)[:, 0]
         """The step H⁻¹g from the linearisation to the best window."""
         self.moved = np.zeros(len(self.hessian))
@@ -168,24 +191,26 @@ class System:
         dim, forces = self.space.dim, self._transposed @ columns
         count, width = columns.shape[-1], forces.shape[1]
         summed = (self._at_keys @ forces.reshape(-1, width * count)).reshape(-1, width, count)
-        constants = summed[:, dim:].sum(axis=0) if self.has_ranges else np.zeros((2, count))
+        constants = summed[:, dim:].sum(axis=0) if self._has_constants else np.zeros((2, count))
         return np.concatenate([summed[:, :dim].reshape(-1, count), constants])
 
     def gather(self, steps: Array) -> Array:
         """Return J·steps for each factor: the change of its weighted residual."""
         dim, count = self.space.dim, steps.shape[-1]
-        change = self.jacobians[..., :dim] @ steps[:-2].reshape(-1, dim, count)[self.keys]
-        return change + self.jacobians[..., dim:] @ steps[-2:] if self.has_ranges else change
+        change = self.jacobians[..., :dim] @ steps[self.frames].reshape(-1, dim, count)[self.keys]
+        if self._has_constants:
+            change += self.jacobians[..., dim:] @ steps[self.constants]
+        return np.asarray(change)
 
     def step(self, q: float) -> float:
         """Do one ΣQ update, x ← x ⊞ (1 − q)·H⁻¹g. Return the energy gᵀH⁻¹g that was left."""
         space, window, step = self.space, self.window, self.target - self.moved
-        turn = np.abs(step[:-2].reshape(-1, space.dim)[:, space.axes :]).max()
+        turn = np.abs(step[self.frames].reshape(-1, space.dim)[:, space.axes :]).max()
         self.moved = self.moved + (1 - q) * step * min(MAX_TURN / max(turn, 1e-9), 1.0)
         if not self.is_fixed:
-            steps = self.moved[:-2].reshape(-1, space.dim)
+            steps = self.moved[self.frames].reshape(-1, space.dim)
             window.poses = space.retract_left(self.poses, steps, self.origin)
-        window.bias = self.bias + self.moved[-2:]
+        window.bias = self.bias + self.moved[self.constants]
         return float(step @ self.hessian @ step)
 
     def step_draws(self, q: float, is_first: bool, momentum: float) -> float:
@@ -197,11 +222,12 @@ class System:
         """
         window, dim = self.window, self.space.dim
         knots, hats = knots_of(len(window), min(len(window), KNOTS))
-        basis = np.zeros((len(self.hessian), dim * len(knots) + 2))
-        basis[:-2, :-2] = (hats[:, None, :, None] * np.eye(dim)[:, None]).reshape(
+        count = len(self.bias)
+        basis = np.zeros((len(self.hessian), dim * len(knots) + count))
+        basis[:-count, :-count] = (hats[:, None, :, None] * np.eye(dim)[:, None]).reshape(
             -1, dim * len(knots)
         )
-        basis[-2:, -2:] = np.eye(2)
+        basis[-count:, -count:] = np.eye(count)
         errors = basis @ np.vstack([window.errors[knots].reshape(-1, DRAWS), window.bias_errors])
         force = self._own_force[:, 1:] + self.scatter(self._noise) + self._neighbours_pull
         force[self.head] += self._damping @ errors[self.head]
@@ -215,7 +241,7 @@ class System:
         if momentum and change < RINGING and window.velocity.shape == move.shape:
             move += momentum * window.velocity
         errors, window.velocity = errors + move, move * (not is_first)
-        window.errors, window.bias_errors = errors[:-2].reshape(-1, dim, DRAWS), errors[-2:]
+        window.errors, window.bias_errors = errors[:-count].reshape(-1, dim, DRAWS), errors[-count:]
         return change
 
     def covariances(self, key: int) -> tuple[Array, Array]:
@@ -224,9 +250,9 @@ class System:
         One is H⁻¹, which holds for known neighbours, and one the scatter that their draws cause.
         """
         dim = self.space.dim
-        chosen = np.append(np.arange(key * dim, (key + 1) * dim), [-2, -1])
-        units = np.zeros((len(self.hessian), dim + 2))
-        units[chosen, np.arange(dim + 2)] = 1.0
+        chosen = np.append(np.arange(key * dim, (key + 1) * dim), np.arange(-len(self.bias), 0))
+        units = np.zeros((len(self.hessian), len(chosen)))
+        units[chosen, np.arange(len(chosen))] = 1.0
         inverse = self.solve(units)
         spread = inverse.T @ self._neighbours_pull
         return (inverse[chosen] + inverse[chosen].T) / 2, spread @ spread.T / DRAWS
@@ -279,28 +305,55 @@ class System:
             information[:width, :width] += self._blocks[here].sum(axis=0)
             force[:width] += (self._transposed[here] @ columns[here]).sum(axis=0)
             if key < first:  # (Λ⁻¹ + Q)⁻¹ = (I + ΛQ)⁻¹Λ, which holds for a singular Λ too.
+                if self.by_scales is not None:
+                    back = np.eye(len(force))
+                    back[:dim, dim:] = -self.by_scales[key]
+                    information, force = back.T @ information @ back, back.T @ force
                 force += information[:, :dim] @ self._expected[key]
-                gain = np.eye(dim + 2)
+                gain = np.eye(len(force))
                 gain[:, :dim] += information[:, :dim] @ self._drifts[key]
                 information[:] = np.linalg.solve(gain, information)
                 force[:] = np.linalg.solve(gain, force)
         if memory:
-            kept = memory * pseudo_inverse(np.add(*self.covariances(first))[:dim, :dim])
+            covariance = np.add(*self.covariances(first))
+            kept = memory * pseudo_inverse(covariance[:dim, :dim])
             here = self.space.local_left(self.poses[first], window.poses[first], self.origin)
             information[:dim, :dim] += kept
             force[:dim] += kept @ np.column_stack([here, window.errors[first]])
+            if window.calibration:
+                at = dim + RADIO
+                kept = memory * self._learnt(covariance, information)
+                here = np.column_stack([window.bias - self.bias, window.bias_errors])
+                information[at:, at:] += kept
+                force[at:] += kept @ here[RADIO:]
         return Prior(self.poses[first], self.bias, (information + information.T) / 2, force)
 
     def odometry_misfit(self) -> tuple[Array, Array]:
         """Return the (n − 1, dim) residuals of the odometry at the best window, and its weights."""
-        steps = self.target[:-2].reshape(-1, self.space.dim)
-        return np.diff(steps, axis=0) - self._expected[..., 0], self._stiffness
+        steps = self.target[self.frames].reshape(-1, self.space.dim)
+        misfit = np.diff(steps, axis=0) - self._expected[..., 0]
+        if self.by_scales is not None:
+            misfit -= self.by_scales @ self.target[self.constants]
+        return misfit, self._stiffness
+
+    def _learnt(self, covariance: Array, information: Array) -> Array:
+        """Return the information on a calibration that is in the window, and not yet in a prior.
+
+        No drift wears that of the prior down, so a share of the whole would compound.
+        """
+        dim, at = self.space.dim, self.space.dim + RADIO
+        prior = information + np.diag(np.append(np.zeros(dim), self._bias_weights))
+        held = prior[at:, at:] - prior[at:, :at] @ pseudo_inverse(prior[:at, :at]) @ prior[:at, at:]
+        assert self._advised
+        return positive_part(pseudo_inverse(covariance[at:, at:]) - held - self._advised[0])
 
     def _linearise_odometry(self) -> None:
         """Between two keyframes map←odom stays the same, but for the drift."""
         window, dim = self.window, self.space.dim
         self._drifts = self._stiffness = np.empty((0, dim, dim))
         self._expected = np.empty((0, dim, 1 + DRAWS))
+        self.by_scales: Array | None = None
+        """(n − 1, dim, constants) the Jacobian of the expected drift, if scales are calibrated."""
         if len(window) > 1:
             to_left = window.drift_scale**0.5 * window.to_left(self.poses[:-1])
             drifts = to_left @ np.diff(window.covariances, axis=0) @ to_left.swapaxes(1, 2)
@@ -309,10 +362,18 @@ class System:
             gaps = self.space.local_left(self.poses[:-1], self.poses[1:], self.origin)
             walked = to_left @ np.diff(window.walks, axis=0)
             self._expected = np.concatenate([-gaps[..., None], walked], axis=2)
+            if window.calibration and (place := window.calibration.places.get(ODOMETRY)):
+                travels = window.to_left(self.poses[:-1]) @ np.diff(window.travels, axis=0)
+                bases = self.space.compose(self.poses, window.odometry)[:, : self.space.axes]
+                centres = (bases[1:] + bases[:-1]) / 2 - self.origin
+                self.by_scales = np.zeros((len(gaps), dim, len(self.bias)))
+                self._expected[..., 0], self.by_scales[..., place] = scaled_drift(
+                    self.space, travels, gaps, centres, self.bias[place]
+                )
 
     def _linearise_prior(self) -> None:
-        dim, prior = self.space.dim, self.window.prior
-        self._prior = np.zeros((dim + 2, dim + 2)), np.zeros((dim + 2, 1 + DRAWS))
+        size, prior = self.space.dim + len(self.bias), self.window.prior
+        self._prior = np.zeros((size, size)), np.zeros((size, 1 + DRAWS))
         if prior:
             step = self.space.local_left(prior.pose, self.poses[0], self.origin)
             self._prior = prior.information, prior.force.copy()
@@ -327,35 +388,55 @@ class System:
         diagonal[:-1] += self._stiffness
         grid[keys, :, keys] = diagonal
         grid[keys[1:], :, keys[:-1]] = grid[keys[:-1], :, keys[1:]] = -self._stiffness
-        hessian = np.zeros((count * dim + 2,) * 2)
-        hessian[:-2, :-2] = grid.reshape(count * dim, -1)
-        if self.has_ranges:
-            hessian[:-2, -2:] = summed[:, :dim, dim:].reshape(-1, 2)
-            hessian[-2:, :-2] = hessian[:-2, -2:].T
-            hessian[-2:, -2:] = summed[:, dim:, dim:].sum(axis=0)
-        hessian[-2:, -2:] += np.diag(self._bias_weights + len(self._ties) / RADIOS_DIFFER**2)
-        oldest = np.r_[:dim, -2:0]
+        frames, constants, weights = self.frames, self.constants, self._bias_weights.copy()
+        hessian = np.zeros((count * dim + len(weights),) * 2)
+        hessian[frames, frames] = grid.reshape(count * dim, -1)
+        if self._has_constants:
+            hessian[frames, constants] = summed[:, :dim, dim:].reshape(count * dim, -1)
+            hessian[constants, constants] = summed[:, dim:, dim:].sum(axis=0)
+            if self.by_scales is not None:
+                hessian[:, constants] -= self._odometry_force(self.by_scales)
+            hessian[constants, frames] = hessian[frames, constants].T
+        weights[:RADIO] += len(self._ties) / RADIOS_DIFFER**2
+        hessian[constants, constants] += np.diag(weights)
+        if self._advised:
+            hessian[self._radio.stop :, self._radio.stop :] += self._advised[0]
+        oldest = np.r_[:dim, -len(weights) : 0]
         hessian[oldest[:, None], oldest] += self._prior[0]
         return hessian
 
     @cached_property
     def _bias_weights(self) -> Array:
         """Radios that are tied to each other share one prior."""
-        return np.asarray(BIAS_SIGMAS**-2 / (1 + len(self._ties)))
+        weights = self.window.bias_sigmas**-2
+        weights[:RADIO] /= 1 + len(self._ties)
+        return weights
+
+    def _odometry_force(self, columns: Array) -> Array:
+        """Return Σ Jᵀ·stiffness·columns over the odometry's factors, for (n − 1, dim, c)."""
+        dim, end, count = self.space.dim, self.frames.stop, columns.shape[-1]
+        pulls = (self._stiffness @ columns).reshape(-1, count)
+        force = np.zeros((end + len(self.bias), count))
+        force[dim:end] += pulls
+        force[: end - dim] -= pulls
+        if self.by_scales is not None:
+            force[end:] -= self.by_scales.reshape(len(pulls), -1).T @ pulls
+        return force
 
     @cached_property
     def _own_force(self) -> Array:
         """That of the odometry and of the priors."""
-        dim, force = self.space.dim, np.zeros((len(self.hessian), 1 + DRAWS))
-        pulls = (self._stiffness @ self._expected).reshape(-1, 1 + DRAWS)
-        force[dim:-2] += pulls
-        force[: -2 - dim] -= pulls
+        dim, window, force = self.space.dim, self.window, self._odometry_force(self._expected)
         force[:dim] += self._prior[1][:dim]
-        force[-2:] += self._prior[1][dim:]
-        force[-2:, 0] -= self._bias_weights * self.bias
-        force[-2:, 1:] += (
-            np.sqrt(self._bias_weights)[:, None] * noise(self.window.seed - 1, dim)[:2]
-        )
+        force[self.constants] += self._prior[1][dim:]
+        force[self.constants, 0] -= self._bias_weights * (self.bias - window.bias_centre)
+        draws = noise(window.seed - 1, dim)[:RADIO]
+        if self._advised:
+            (weight, pull), count = self._advised, len(self.bias) - RADIO
+            draws = np.vstack([draws, noise(window.seed - 2, count)])
+            force[-count:, 0] += pull - weight @ self.bias[RADIO:]
+            force[-count:, 1:] += positive_part(weight, 0.5) @ noise(window.seed - 3, count)
+        force[self.constants, 1:] += np.sqrt(self._bias_weights)[:, None] * draws
         return force
 
     @cached_property
@@ -371,8 +452,8 @@ class System:
     def _solver(self, matrix: Array) -> Solve:
         if not self.is_fixed:
             return factorise(matrix)
-        inverse = np.zeros(matrix.shape)
-        inverse[-2:, -2:] = np.linalg.inv(matrix[-2:, -2:])
+        inverse, count = np.zeros(matrix.shape), len(self.bias)
+        inverse[-count:, -count:] = np.linalg.inv(matrix[-count:, -count:])
         return partial(np.matmul, inverse)
 
     @cached_property
@@ -399,10 +480,12 @@ class System:
         errors, others = self._by_other @ far, self.others
         if others.mapped.any():
             errors += self.roots * self.fit.by_target @ others.mapped_draws[others.mapped]
+        if any(mountings := [each.mountings for each in others.neighbours]):
+            errors += self.roots * mounting_errors(self.rows, self.fit, others.slots, mountings)
         return np.asarray(errors)
 
     @cached_property
     def _neighbours_pull(self) -> Array:
         force, biases = -self.scatter(self._neighbours_errors), self._neighbours_draws[1]
-        force[-2:] += biases[self._ties].sum(axis=0) / RADIOS_DIFFER[:, None] ** 2
+        force[self._radio] += biases[self._ties].sum(axis=0) / RADIOS_DIFFER[:, None] ** 2
         return force

@@ -1,6 +1,7 @@
 """What a node owns: a window of keyframes, its constants, and the prior that stands for the past.
 
-A device that stands still has one keyframe. The constants are its radio's offset and scale.
+A device that stands still has one keyframe. The constants are its radio's offset and scale, and
+then those of a `Calibration`.
 """
 
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array, Indices, Mask
+from grds_ros.smoother.calibration import RADIO, SHOWN, Calibration, Mountings
 from grds_ros.smoother.draws import DRAWS, noise
 from grds_ros.smoother.factors import STILL, Attached
 
@@ -35,6 +37,8 @@ class Drift(NamedTuple):
     """The sums so far of its variances in position and in rotation."""
     covariance: Array
     """What map←odom has gathered from those, as a step on the right."""
+    travel: Array | None = None
+    """Where its scales are calibrated: the sum so far of `calibration.travel`."""
 
 
 class Prior(NamedTuple):
@@ -73,9 +77,9 @@ class Track(NamedTuple):
 class Window:
     """Arrays have a row for each keyframe, the oldest first."""
 
-    _ROWS = "poses", "times", "odometry", "variances", "covariances", "walks", "errors"
+    _ROWS = "poses", "times", "odometry", "variances", "covariances", "travels", "walks", "errors"
 
-    def __init__(self, space: PoseSpace, seed: int) -> None:
+    def __init__(self, space: PoseSpace, seed: int, calibration: Calibration | None = None) -> None:
         dim = space.dim
         self.space = space
         self.poses = space.identity()[None]
@@ -84,12 +88,19 @@ class Window:
         self.odometry = space.identity()[None]
         self.variances = np.array([[STILL, 0.0]])
         self.covariances = np.zeros((1, dim, dim))
-        """These three are those of `Drift`."""
+        self.travels = np.zeros((1, dim, 3))
+        """These four are those of `Drift`."""
         self.walks = np.zeros((1, dim, DRAWS))
         """Draws of the odometry's error, whose covariance that is."""
         self.errors = np.zeros((1, dim, DRAWS))
         """Draws of the estimate's error, as steps on the left about `origin`."""
-        self.bias, self.bias_errors = np.zeros(2), np.zeros((2, DRAWS))
+        self.calibration = calibration
+        self.bias_sigmas = np.append(BIAS_SIGMAS, calibration.sigmas if calibration else [])
+        count = len(self.bias_sigmas)
+        self.bias, self.bias_errors = np.zeros(count), np.zeros((count, DRAWS))
+        """The constants, and their draws."""
+        self.bias_centre, self.bias_variances = np.zeros(count), self.bias_sigmas**2
+        """Where their prior is centred, and their variances as last stated."""
         self.velocity = np.empty(0)
         """The last step of the draws."""
         self.origin = np.zeros(space.axes)
@@ -113,6 +124,15 @@ class Window:
         """map←base at the newest keyframe."""
         return self.space.compose(self.poses[-1], self.odometry[-1])
 
+    @property
+    def shown(self) -> Mask:
+        """Which of the constants have been learnt."""
+        return self.bias_variances < (SHOWN * self.bias_sigmas) ** 2
+
+    def mountings(self) -> Mountings | None:
+        """Return the corrections of its mountings, if they are variables."""
+        return self.calibration.mountings(self.bias, self.bias_errors) if self.calibration else None
+
     def track(self) -> Track:
         """Return the keyframes."""
         gathered = self.variances[-1] - self.variances[0]
@@ -135,6 +155,8 @@ class Window:
             self.errors[-1] += self.drift_scale**0.5 * self.to_left(self.poses[-1]) @ step
         self.times[-1], self.odometry[-1] = seconds, drift.pose
         self.variances[-1], self.covariances[-1] = drift.variances, drift.covariance
+        if drift.travel is not None:
+            self.travels[-1] = drift.travel
         if len(self) > MAX_KEYFRAMES:
             self._thin(seconds)
 
@@ -150,17 +172,25 @@ class Window:
             self.keep(np.arange(first, len(self)))
 
     def place(self, pose: Array) -> None:
-        """Give every keyframe one map←odom, and forget the past."""
+        """Give every keyframe one map←odom, and forget the past. A calibration keeps its values."""
         self.poses, self.prior = np.tile(pose, (len(self), 1)), None
-        self.errors, self.bias_errors = np.zeros(self.errors.shape), np.zeros((2, DRAWS))
+        self.errors, self.bias_errors = (
+            np.zeros(self.errors.shape),
+            np.zeros(self.bias_errors.shape),
+        )
+        self.bias_centre[RADIO:] = np.where(self.shown, self.bias, self.bias_centre)[RADIO:]
+        self.bias_variances = self.bias_sigmas**2
+        if self.calibration:
+            self.calibration.forget_advice()
         self.origin = self.base[: self.space.axes]
 
     def hold(self, axes: Array) -> None:
         """Keep a newly placed base where it is along some (dim, k) axes of its own."""
         dim, to_base = self.space.dim, np.linalg.inv(self.to_left(self.base))
-        information = np.zeros((dim + 2, dim + 2))
+        information = np.zeros((dim + len(self.bias),) * 2)
         information[:dim, :dim] = to_base.T @ axes @ axes.T @ to_base / HELD_SIGMA**2
-        self.prior = Prior(self.poses[0], self.bias, information, np.zeros((dim + 2, 1 + DRAWS)))
+        force = np.zeros((len(information), 1 + DRAWS))
+        self.prior = Prior(self.poses[0], self.bias, information, force)
 
     def recentre(self) -> None:
         """Keep the origin near the robot."""
@@ -168,7 +198,7 @@ class Window:
         if np.abs(position - self.origin).max() > REACH * self.moves:
             self.errors = space.recentring(self.origin, position) @ self.errors
             if prior := self.prior:
-                back = np.eye(space.dim + 2)
+                back = np.eye(len(prior.information))
                 back[: space.dim, : space.dim] = space.recentring(position, self.origin)
                 information = back.T @ prior.information @ back
                 self.prior = prior._replace(information=information, force=back.T @ prior.force)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from grds_ros.cli.table import table
+from grds_ros.estimator.calibration import as_parameters
 from grds_ros.estimator.landmark_map import LandmarkMap, state_of
 from grds_ros.evaluation.score import Score, rms, sigma_of, total
 from grds_ros.geometry.poses import PoseSpace
@@ -42,6 +43,8 @@ def as_json(
             }
             for name, (stamp, held) in outcome.targets.items()
         }
+    if outcome.calibration:
+        report["calibration"] = outcome.calibration
     if scores:
         report |= score_keys(scores)
         report["rms_sigma_by_robot"] = {n: s.sigma if s.scored else None for n, s in scores.items()}
@@ -107,6 +110,9 @@ def as_table(space: Space, outcome: Outcome, duration: float, scores: Scores | N
             " range_scale of {scale:.3f} ± {scale_sigma:.3f}.".format(**bias)
         )
     lines += _map_summary(space, outcome.landmarks)
+    for name, found in outcome.calibration.items():
+        lines.append(printable(f"{name}: calibrated, for its entry in the fleet file:"))
+        lines += (f"    {line}" for line in as_parameters(found))
     count = sum(outcome.healthy.values())
     lines.append(f"{count} of {len(outcome.healthy)} healthy after {duration:.0f} s.")
     if scores and (pooled := total(scores.values())).scored:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from grds_ros.errors import InputError, Refused
 from grds_ros.frontend.base import FrontEnd, View
 from grds_ros.frontend.poses.aligned import Detected, factors_of
+from grds_ros.frontend.poses.calibrator import Calibrator
 from grds_ros.frontend.poses.inspector import Inspector
 from grds_ros.frontend.poses.matching import INITIAL_POSE, Matcher
 from grds_ros.frontend.poses.restless import Restless
@@ -26,6 +27,7 @@ from grds_ros.measurements.kinds import RANGE, kind_of
 from grds_ros.measurements.point import RelativePoint
 from grds_ros.measurements.range import Range
 from grds_ros.measurements.sightline import Sightline
+from grds_ros.smoother.advice import Adviser
 from grds_ros.smoother.factors import Factors
 from grds_ros.smoother.localiser import Localiser
 from grds_ros.smoother.readings import Source
@@ -50,7 +52,9 @@ class PoseFrontEnd(FrontEnd):
         self.space = space
         self.settings = settings
         self.matcher = Matcher(space, settings, on_reset=self._drop_link)
-        self.smoother = Smoother(space, name, settings.lifetime)
+        self.smoother = Smoother(space, name, settings.lifetime, settings.calibrate)
+        self.calibrator = Calibrator(self.smoother, self.matcher)
+        self.adviser = Adviser(self.smoother.window, name)
         self.localiser = Localiser(self.smoother, settings.lost_after, settings.robust)
         self.inspector = Inspector(self.smoother)
         self.restless = Restless(self.smoother.readings)
@@ -146,6 +150,7 @@ class PoseFrontEnd(FrontEnd):
                 rows.share[k] /= 1 + (each.source.peer in ranging)  # Both report one exchange.
             if not each.source.mapped:
                 self.inspector.add(each)
+        self.calibrator.prepare(rows, detections)
         for listen in self.listeners:
             listen(rows, detections)
         readings.add(rows, [each.source for each in detections])
@@ -183,7 +188,7 @@ class PoseFrontEnd(FrontEnd):
     def faults(self) -> list[str]:
         """Return the causes of ill health that the streams show."""
         ranges = [stream.wanders for s, stream in self._streams.items() if s.channel == RANGE]
-        return [CARRIED] if 2 * sum(ranges) > max(len(ranges), 1) else []
+        return [CARRIED] * (2 * sum(ranges) > max(len(ranges), 1)) + self.calibrator.faults()
 
     def _from_antenna(self, seen: Range) -> Range:
         """Return a radio's range from its antenna, less the bias that is known."""

@@ -9,6 +9,7 @@ from grds_ros.frontend.poses.settings import PoseSettings
 from grds_ros.frontend.poses.track import REWIND, STILL, Track
 from grds_ros.geometry.poses import PoseSpace
 from grds_ros.geometry.spaces import Array
+from grds_ros.smoother.calibration import ODOMETRY, travel
 from grds_ros.smoother.window import Drift
 
 SHORTEST_PERIOD = 0.015
@@ -36,6 +37,10 @@ class Odometry:
         self.pose: Array | None = None
         """The newest pose, in the continuous frame."""
         self.stamp = 0.0
+        self.stated_scales = np.array(settings.odometry_scale or (1.0, 1.0))
+        self.learnt_scales = np.ones(2)
+        """Both are factors on its distances and on its turns."""
+        self._travel = np.zeros((space.dim, 3)) if ODOMETRY in settings.calibrate else None
         self._space = space
         self._settings = settings
         self.resets = 0
@@ -77,7 +82,7 @@ class Odometry:
             noise = [position] * space.axes + [rotation] * (space.dim - space.axes)
             self._covariance = self._covariance + (adjoint * noise) @ adjoint.T
             self._gathered = self._variances
-        return Drift(self.pose, self._variances, self._covariance)
+        return Drift(self.pose, self._variances, self._covariance, self._travel)
 
     def interrupt(self) -> None:
         """Take the step to the next pose as unknown, whatever the poses say."""
@@ -114,8 +119,20 @@ class Odometry:
             position, rotation = min(unseen, FAR) ** 2, min(unseen, math.pi) ** 2
         else:
             self._rate, self._velocity = max(distance, turn) / elapsed, moved / elapsed
+            if self._travel is not None or settings.odometry_scale:
+                pose = self._scaled(last, moved)
+                self.offset = space.compose(pose, space.inverse(reported))
         self._variances = self._variances[0] + position, self._variances[1] + rotation
         return pose
+
+    def _scaled(self, last: Array, moved: Array) -> Array:
+        space = self._space
+        counts = space.axes, space.dim - space.axes
+        stated = moved * self.stated_scales.repeat(counts)
+        used = stated * self.learnt_scales.repeat(counts)
+        if self._travel is not None:
+            self._travel = self._travel + travel(space, space.retract(last, used / 2), stated, used)
+        return space.retract(last, used)
 
     def _is_reset(self, reported: Array, moved: Array, step: float, elapsed: float) -> bool:
         """A reset is a step that is impossibly fast, or is unforeseen and lands on the origin.

@@ -28,6 +28,8 @@ class PoseSettings:
     """Its standard error in heading, in radians, after one metre."""
     turn_drift: float = 0.1
     """Its standard error in heading after a turn of one radian."""
+    odometry_scale: Sequence[float] = ()
+    """The factors on its distances and on its turns."""
     max_speed: float = 10.0
     """Odometry that moves faster than this, or turns by more radians a second, was reset."""
     lost_after: float = 2.0
@@ -36,6 +38,8 @@ class PoseSettings:
     range_scale: float | None = None
     """The radio's bias. What is None is estimated."""
     antenna_position: Sequence[float] = ()
+    calibrate: Sequence[str] = ()
+    """The parts that are variables: see `smoother/calibration.py`."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.window <= MAX_WINDOW:

@@ -17,6 +17,8 @@ class Timing:
 
     def __init__(self, space: PoseSpace, own: Where, on_change: Callable[[str], None]) -> None:
         self.stamps = Stamps()
+        self.remount: Callable[[str, Measurement, Ends], Ends] = lambda label, seen, ends: ends
+        """Moves the ends of a target's detection by what has been calibrated."""
         self._space, self._own, self._on_change = space, own, on_change
         self._evidence: dict[str, Evidence] = {}
         self._chosen: dict[str, Choice] = {}
@@ -48,6 +50,7 @@ class Timing:
             self._evidence[label] = Evidence(self._space)
         if self._evidence[label].add(stamp, seen):
             ends = Ends(self._own, peer.at, peer.marker) if peer else Ends(self._own)
+            ends = self.remount(label, seen, ends)
             if choice := self._evidence[label].weigh(
                 shift, lambda: self._options(label, peer), ends
             ):

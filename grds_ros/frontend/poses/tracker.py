@@ -20,7 +20,7 @@ from grds_ros.smoother.search import KNOWN_SIGMAS, Open
 from grds_ros.smoother.summary import Mapped, Neighbour
 from grds_ros.smoother.system import NO_HEADING, UNKNOWN_SIGMAS
 from grds_ros.smoother.verdict import Findings, findings
-from grds_ros.smoother.window import BIAS_SIGMAS, HELD_SIGMA
+from grds_ros.smoother.window import HELD_SIGMA
 
 Neighbours = Mapping[str, Neighbour]
 
@@ -54,7 +54,6 @@ class Tracker:
         self._front_end, self._fixed = front_end, fixed
         self._smoother, self._localiser = front_end.smoother, front_end.localiser
         self._links, self._datum = Links(), Datum(space.axes)
-        self._bias_variances = BIAS_SIGMAS**2
         self._drawn_for = self._resets = -1
         self._inputs: tuple[object, ...] = ()
         self._values: object = None
@@ -198,6 +197,7 @@ class Tracker:
         front_end, smoother, localiser = self._front_end, self._smoother, self._localiser
         self._is_moving, self._in_map, self.is_outdated = is_moving, in_map, False
         ignored = localiser.ignored(neighbours, doubted) if is_moving else set()
+        ignored |= front_end.adviser.take(neighbours, localiser.depth)
         if is_moving and not localiser.open:
             neighbours = {peer: each for peer, each in neighbours.items() if not each.state.spread}
         is_starting = not is_moving and localiser.age(self._seconds) < HURRY / 2
@@ -256,7 +256,8 @@ class Tracker:
         for axis, name in enumerate(("offset", "scale")):
             given = getattr(self._front_end.settings, f"range_{name}")
             found[name] = float(axis + self._smoother.window.bias[axis]) if given is None else given
-            found[f"{name}_sigma"] = math.sqrt(self._bias_variances[axis]) if given is None else 0.0
+            variance = self._smoother.window.bias_variances[axis]
+            found[f"{name}_sigma"] = math.sqrt(variance) if given is None else 0.0
         return found
 
     def misfits(self) -> list[float]:
@@ -287,7 +288,7 @@ class Tracker:
         self.is_outdated = hurries and not self._is_settled
         if self._is_settled and not self._is_moving:
             window.errors, window.bias_errors = before
-        self.covariance, self._bias_variances = system.stated()
+        self.covariance, window.bias_variances = system.stated()
         if self.ranges_only and not self.is_fixed:
             axes = self._space.axes
             self.covariance[axes:] = self.covariance[:, axes:] = 0.0

@@ -12,6 +12,7 @@ from rclpy.qos import QoSProfile, qos_policy_name_from_kind
 
 from grds_ros.agent.health import NO_NEIGHBOURS
 from grds_ros.agent.messages import Status
+from grds_ros.estimator.calibration import as_parameters
 from grds_ros.estimator.estimator import Estimator
 from grds_ros.estimator.verdict import STARTING
 from grds_ros.ros.estimator.inputs import SensorTopic
@@ -21,6 +22,8 @@ DIAGNOSTICS_PERIOD = 0.9
 """Just under a second, so that every second status is published."""
 LOG_PERIOD = 10.0
 """Seconds between two logs of warnings. Warnings that stay the same are logged once."""
+CALIBRATION_PERIOD = 60.0
+"""Seconds between two logs of what `calibrate` has found."""
 START = 10.0
 """Seconds for which discovery may take. Until then the log is spared that a node is starting."""
 
@@ -34,7 +37,7 @@ class Reporter:
         self._topics = topics
         by_source = {topic.source: topic for topic in topics}
         estimator.describe = lambda source: by_source[source].describe()
-        self._started_at = time.monotonic()
+        self._started_at = self._calibrated_at = time.monotonic()
         self._logged: list[str] = []
         self._logged_at = self._published_at = -math.inf
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -65,6 +68,10 @@ class Reporter:
             if warnings:
                 self._logged_at = now
                 self._node.get_logger().warning("; ".join(warnings))
+        if now - self._calibrated_at >= CALIBRATION_PERIOD:
+            self._calibrated_at = now
+            if lines := as_parameters(self._estimator.calibration()):
+                self._node.get_logger().info("\n  ".join(["calibration so far:", *lines]))
         if now - self._published_at >= DIAGNOSTICS_PERIOD:
             self._published_at = now
             message = DiagnosticArray(status=[self._diagnose(status)])
