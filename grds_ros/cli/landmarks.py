@@ -35,7 +35,7 @@ def save_landmarks(path: str, fleet: Fleet, outcome: Outcome) -> int:
     """Write the map and the healthy still nodes, and count them. With none, write nothing."""
     space, found = fleet.space, dict(outcome.landmarks)
     assert isinstance(space, PoseSpace)
-    for name in still_nodes(fleet):
+    for name in _future_landmarks(fleet):
         if outcome.healthy[name] and name in outcome.estimates:
             found[name] = _as_landmark(fleet, space, fleet.members[name], outcome.estimates[name])
         else:
@@ -61,6 +61,12 @@ def save_landmarks(path: str, fleet: Fleet, outcome: Outcome) -> int:
             lines.append(f"  {quoted(name)}: [\n    " + ",\n    ".join(rows) + "]")
     write_atomically(path, "\n".join(lines) + "\n")
     return len(found)
+
+
+def _future_landmarks(fleet: Fleet) -> list[str]:
+    """Cameras that map stay nodes, so that their own fleet file can take the saved map."""
+    inputs = ("sighting_topics", "detection_topics", "tag_frames") if is_mapping(fleet) else ()
+    return [n for n in still_nodes(fleet) if not any(map(fleet.members[n].parameters.get, inputs))]
 
 
 def _as_landmark(fleet: Fleet, space: PoseSpace, member: Member, held: Held) -> Landmark:

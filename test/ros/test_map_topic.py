@@ -92,7 +92,7 @@ def test_the_whole_map_is_published_drawn_and_saved_after_its_author_has_left(
     assert status == 0 and "a: it is not healthy" in said, said
     saved, anchors = (yaml.safe_load(file.read_text()) for file in files)
     assert saved["landmarks"]["007"] == pytest.approx([1, 3, 0], abs=0.01)
-    assert list(saved["landmark_covariances"]) == ["007", "b"]
+    assert list(saved["landmark_covariances"]) == ["007"] and "b" not in saved["landmarks"]
     assert anchors["nodes"]["b"]["anchor"] == pytest.approx([1, -1, 0], abs=0.01)
 
 
