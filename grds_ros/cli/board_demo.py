@@ -3,17 +3,15 @@
 import json
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
 
+from grds_ros.cli.players import player_for
 from grds_ros.cli.table import table
 from grds_ros.config.fleet import Fleet
 from grds_ros.errors import InputError
-from grds_ros.evaluation.room_trials import Player, RoomRun, run_room
+from grds_ros.evaluation.room_trials import RoomRun, run_room
 from grds_ros.evaluation.score import overconfident, rms
-from grds_ros.io.bags import Topic
 from grds_ros.io.text import printable
 from grds_ros.sim.carried import carried_paths, room_of, views
-from grds_ros.sim.replay import Replay
 
 
 def play(
@@ -25,15 +23,7 @@ def play(
         raise InputError(f"{fleet.path}: to be compared with the truth, it needs an anchor")
     paths = carried_paths(scene)
     messages = list(views(scene, paths))
-    with ExitStack() as stack:
-        player: Player
-        if on_ros:
-            from grds_ros.ros.trials.bag import on_nodes
-
-            topics = [Topic(*key, 0) for key in {each[1:3] for each in messages}]
-            player = stack.enter_context(on_nodes(fleet, topics, ()))
-        else:
-            player = Replay(fleet)
+    with player_for(fleet, messages, on_ros) as player:
         run = run_room(
             scene, player, messages, lambda s: say(f"{s:.0f} of {duration:.0f} s simulated")
         )

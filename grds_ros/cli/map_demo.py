@@ -2,16 +2,13 @@
 
 import json
 from collections.abc import Callable
-from contextlib import ExitStack
 
+from grds_ros.cli.players import player_for
 from grds_ros.cli.reports.replay import landmark_keys
 from grds_ros.cli.table import table
 from grds_ros.config.fleet import Fleet
 from grds_ros.evaluation.map_trials import MapRun, run_map, withholding
-from grds_ros.evaluation.room_trials import Player
 from grds_ros.evaluation.score import overconfident, rms
-from grds_ros.io.bags import Topic
-from grds_ros.sim.replay import Replay
 from grds_ros.sim.world import messages, paths_of
 
 
@@ -22,15 +19,7 @@ def play(
     fleet, paths = withholding(world, list(world.landmarks)[:1]), paths_of(world)
     duration, seed = world.simulation["duration"], world.simulation["seed"]
     sensed = list(messages(world, paths, duration, seed=seed, cameras=True))
-    with ExitStack() as stack:
-        player: Player
-        if on_ros:
-            from grds_ros.ros.trials.bag import on_nodes
-
-            topics = [Topic(*key, 0) for key in {each[1:3] for each in sensed}]
-            player = stack.enter_context(on_nodes(fleet, topics, ()))
-        else:
-            player = Replay(fleet)
+    with player_for(fleet, sensed, on_ros) as player:
         run = run_map(
             world, paths, player, sensed, lambda s: say(f"{s:.0f} of {duration:.0f} s simulated")
         )
