@@ -119,10 +119,10 @@ def other_fleets(problems: dict[str, Problem]) -> None:
 
 
 def scaling() -> None:
-    print("\nThe CPU s of `solve` with five robots, for 1,000, 10,000 and 100,000 poses")
-    for make in (city, drive, torus):
+    print("\nThe CPU s of `solve` with five robots, for 10,000 and 100,000 poses")
+    for make in (city, drive):
         seconds = []
-        for count in 1000, 10_000, 100_000:
+        for count in 10_000, 100_000:
             problem, began = make(count, 1)[0], time.process_time()
             assert solve(problem, robots=5).converged
             seconds.append(time.process_time() - began)

@@ -27,7 +27,7 @@ AS_CHOLESKY: dict[str, Any] = {
     "options": {"SymmetricMode": True},
 }
 """SuperLU's settings for a positive definite matrix. It needs no pivoting, which would fill it in.
-Relaxed supernodes would pad the factors of long chains with zeros, to six times their size."""
+Relaxed supernodes would pad the factors of long chains with zeros, to over ten times their size."""
 
 
 class TooDense(InputError):
@@ -43,9 +43,8 @@ def elimination_order(count: int, pairs: Indices, dim: int) -> Indices:
     places, entries, work = _analysed(count, pairs.astype(np.int32).tobytes(), dim)
     if entries * dim**2 > MOST_ENTRIES or work * dim**3 > MOST_WORK:
         raise TooDense(
-            f"the graph is too tangled to solve: its {len(pairs):,} edges join so many far-apart"
-            f" poses of {count:,} that each step would take gigabytes and minutes. Thin out the"
-            " loop closures, and check for false ones"
+            "the graph is too tangled to solve: its loop closures join so many far-apart poses that"
+            " each step would take gigabytes and minutes. Thin them out, and check for false ones"
         )
     return places
 
