@@ -1,15 +1,17 @@
 """Robots that never see each other go round a ring of tags, in the simulated world."""
 
+import csv
 import math
 from collections.abc import Collection, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from grds_ros.config.fleet import Fleet
 from grds_ros.config.pose_parameters import spatial_pose
-from grds_ros.geometry.names import PLANE, space_named
+from grds_ros.geometry.names import PLANE, SPACE
 from grds_ros.mapping.landmark import Landmark
 from grds_ros.sim.radios import Radios
 from grds_ros.sim.world import messages
@@ -35,7 +37,7 @@ def warehouse(
 
     Tags stand upright and face the middle. `kind` is pose, point or range.
     """
-    radius, space = tags * spacing / math.tau, space_named(state)
+    radius, space = tags * spacing / math.tau, {"se2": PLANE, "se3": SPACE}[state]
 
     def path(first: float, seconds: float) -> np.ndarray:
         angle = first + seconds / radius
@@ -71,7 +73,20 @@ def unsurveyed(scenario: Scenario, given: Collection[str] = ("t0",), **keys: Any
 
 def map_errors(scenario: Scenario, found: Mapping[str, Landmark]) -> tuple[float, float]:
     """Return the RMS error of a map, and the RMS sigma that it states."""
-    truth, axes = scenario.content["landmarks"], space_named(scenario.content["state"]).axes
+    axes = 2 if scenario.content["state"] == "se2" else 3
+    return _errors(scenario.content["landmarks"], found, axes)
+
+
+def recorded_errors(folder: Path, found: Mapping[str, Landmark], axes: int) -> tuple[float, float]:
+    """The same, of what a reference bag's `places.csv` lists."""
+    with open(folder / "places.csv", newline="") as file:
+        truth = {row["id"]: [float(row[k]) for k in "xyz"[:axes]] for row in csv.DictReader(file)}
+    return _errors(truth, {name: found[name] for name in truth.keys() & found.keys()}, axes)
+
+
+def _errors(
+    truth: Mapping[str, Any], found: Mapping[str, Landmark], axes: int
+) -> tuple[float, float]:
     errors = [math.dist(each.place[:axes], truth[name][:axes]) for name, each in found.items()]
     sigmas = [each.sigma(axes) for each in found.values()]
     return math.hypot(*errors) / len(found) ** 0.5, math.hypot(*sigmas) / len(found) ** 0.5

@@ -198,10 +198,11 @@ class Localiser:
         self.depth = self._rank = max(self._rank, REMEMBERED) if depth == math.inf else depth
 
     def _test_faults(self, system: System) -> None:
-        """Followers have taken on this node's errors, so only the other sources are asked."""
+        """Followers have taken on this node's errors, as its map has. So only others are asked."""
         smoother = self.smoother
         depths = np.array([0.0, *(each.state.depth for each in system.others.neighbours)])
         muted = (depths[system.others.slots] > self._rank) | (system.weights == 0)
+        muted |= system.others.mapped > 0
         fault = None
         if system.rows.moves[~muted].any():
             if muted.any():
