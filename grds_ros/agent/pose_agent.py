@@ -249,6 +249,8 @@ class PoseAgent(Agent):
         is_news, self._tag = tag != self._tag, tag
         if self._speaks or is_news:
             self._refresh_streams(tag, is_news)
+        if self._speaks or is_news or self.is_moving:  # At once, or each reading goes out twice.
+            self._streams["received"] = self._neighbourhood.received()
         if not self.is_moving:
             self._shown = {}
         elif self._is_due(SHOWN_PERIOD) or is_news or not self._shown:
@@ -268,7 +270,6 @@ class PoseAgent(Agent):
         acknowledged = self._neighbourhood.acknowledged(self.peers.alive)
         streams["motion"] = matcher.motion().encode()
         streams["readings"] = smoother.readings.outgoing(acknowledged, matcher.seconds)
-        streams["received"] = self._neighbourhood.received()
         has_cycled = self._cycled_at == self._clock.seconds
         if self.frame.id == NO_FRAME or not (is_news or has_cycled or not self.is_moving):
             return

@@ -12,7 +12,7 @@ from grds_ros.frontend.poses.front_end import LASTING, PoseFrontEnd
 from grds_ros.geometry.checks import rounded
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.ids import key_of
-from grds_ros.measurements.kinds import POINT, POSE, RANGE
+from grds_ros.measurements.kinds import POSE, RANGE
 from grds_ros.smoother.datum import Datum
 from grds_ros.smoother.links import Links
 from grds_ros.smoother.localiser import FITS
@@ -214,8 +214,8 @@ class Tracker:
         if has_jumped := localiser.review(neighbours, in_map, self._seconds):
             system = smoother.optimise(neighbours, in_map, ignored, self.is_fixed, width)
         self._update_covariance(q)
-        # A range or a bearing alone leaves so much to the odometry that its true drift matters.
-        if (system.rows.kind[len(system.rows) - smoother.untried :] > POINT).any():
+        # A point, a range or a bearing leaves so much to the odometry that its true drift matters.
+        if (system.rows.kind[len(system.rows) - smoother.untried :] > POSE).any():
             smoother.learn_drift(self._seconds)
         links = {} if is_moving else self._links.update(system, smoother.peers)
         prior = links.pop(None, None)
