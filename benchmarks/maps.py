@@ -1,22 +1,54 @@
-"""Maps of simulated warehouses: errors beside stated sigmas, and cost over an hour's drive."""
+"""Maps of recorded and simulated tags: errors, stated sigmas, and the cost of an hour."""
 
+import os
 import time
+from pathlib import Path
 
 import numpy as np
 
+from grds_ros.mapping.landmark import Landmark
 from grds_ros.sim.replay import Replay
 from grds_ros.sim.world import START
+from trials.recordings import load
 from trials.scoring import scored
-from trials.warehouses import map_errors, unsurveyed, warehouse
+from trials.warehouses import map_errors, recorded_errors, unsurveyed, warehouse
 
+BAGS = "warehouse", "mrclam6_map", "building227", "aviary"
 STRETCH = 600.0
 
 
 def main(seeds: range = range(100, 112), cases: str = "") -> None:
+    for folder in (Path(os.environ.get("GRDS_DATA", ""), "bags", name) for name in BAGS):
+        if cases in folder.name and folder.is_dir():
+            recorded(folder)
     if cases in "rings":
         rings(seeds)
     if cases in "an hour":
         an_hour(seeds[0])
+
+
+def recorded(folder: Path) -> None:
+    fleet, messages, truth = load(folder)
+    player, axes = Replay(fleet), fleet.space.axes
+    if truth:
+        result = scored(player, messages, truth, since=10.0)
+        found = next(iter(player.runner.estimators.values())).mapper.landmarks()
+        score = result.score
+        print(
+            f"{folder.name}: robots {score.error:.3f} m at a sigma of {score.sigma:.3f},"
+            f" unhealthy {result.unhealthy:.1%}, misleading {score.misleading:.1f} s,"
+            f" {result.seconds:.0f} s of CPU"
+        )
+    else:  # Only its cameras have a truth.
+        list(player.play(messages))
+        found = {n: Landmark(*held) for n, held in player.estimates().items()}
+    error, sigma = recorded_errors(folder, found, axes)
+    healthy = sum(player.outcome().healthy.values())
+    print(
+        f"{folder.name}: {len(found)} places {error:.3f} m at a sigma of {sigma:.3f},"
+        f" {healthy} of {len(fleet.members)} nodes end healthy",
+        flush=True,
+    )
 
 
 def rings(seeds: range) -> None:

@@ -9,6 +9,7 @@ import yaml
 
 from grds_ros.config.fleet import Fleet
 from grds_ros.io.bags import Recorded
+from grds_ros.io.replay_log import position_axes
 from grds_ros.io.truth import read_truth
 from grds_ros.sim.replay import Replay, open_bag
 from trials.fleets import fleet_from
@@ -18,7 +19,7 @@ from trials.scoring import Truth
 def load(
     folder: Path, bag: str = "", told: str = "", until: float = math.inf
 ) -> tuple[Fleet, list[Recorded], Truth]:
-    """Return a planar fleet, the messages that it reads in the first seconds, and its truth.
+    """Return a fleet, the messages that it reads in the first seconds, and its truth.
 
     If a node is `told`, it alone knows its start.
     """
@@ -33,4 +34,5 @@ def load(
     with open_bag(folder / (bag or ("bag" if (folder / "bag").exists() else "ros2"))) as recording:
         played = recording.messages([topic for topic in recording.topics if reads(*topic[:2])])
         messages = list(takewhile(lambda each: each.time <= recording.start + until, played))
-    return fleet, messages, read_truth(folder / "truth.csv", fleet.members, ["x", "y"])
+    truth, axes = folder / "truth.csv", position_axes(fleet.space)
+    return fleet, messages, read_truth(truth, fleet.members, axes) if truth.exists() else {}

@@ -32,6 +32,8 @@ GATE, KEPT = 0.1, 0.05
 detectors' errors have long tails."""
 SAME_PLACE = 0.25
 """Metres. A tag's mirrored solution is no further off than that."""
+MAX_TAGS = 4
+"""Of one id. A marker that is carried about would make them without end."""
 STRIDE = 8
 """Keyframes by which a segment grows between two solves, so that its dead reckoning holds."""
 MAX_STEPS, SETTLED = 5, 10.0
@@ -235,7 +237,8 @@ class Atlas:
         loose: defaultdict[str, list[int]] = defaultdict(list)
         for row in np.flatnonzero((graph.other == NOWHERE) & (seen.unknown > 0)).tolist():
             segment, place = self._chain[graph.own[row]]
-            if not self._tags.get(seen.labels[row]) or place <= vouched.get(segment, -1):
+            tags = self._tags.get(seen.labels[row], ())
+            if not tags or (len(tags) < MAX_TAGS and place <= vouched.get(segment, -1)):
                 loose[seen.labels[row]].append(row)
         known = len(graph.poses)
         for label, members in loose.items():

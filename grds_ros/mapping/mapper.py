@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from grds_ros.agent.pose_agent import PoseAgent
+from grds_ros.errors import InputError
 from grds_ros.geometry.spaces import Array
 from grds_ros.graph.frames import ANCHORS_FRAME
 from grds_ros.mapping.archive import Archive
@@ -55,7 +56,7 @@ class Mapper:
         self._author = self._taken = self._segments = 0
         self._solved_at = self._updated_at = self._closed_at = -math.inf
         self._is_urgent = self._is_tied = self._was_settled = False
-        self._jumps: object = None
+        self._jumps, self._resets, self._note = 0, self._front_end.matcher.reset_count, note
         self._front_end.listeners.append(self._recorder.see)
 
     def tick(self, now: float) -> None:
@@ -91,12 +92,12 @@ class Mapper:
     def _watch_for_jumps(self) -> None:
         """A node that had settled on its pose, and then takes another, was carried there."""
         localiser = self._front_end.localiser
-        jumps = localiser.jumps, self._front_end.matcher.reset_count
-        if jumps != self._jumps and self._was_settled:
+        resets = self._front_end.matcher.reset_count
+        if resets != self._resets or (localiser.jumps != self._jumps and self._was_settled):
             self._recorder.interrupt()
             self._segments += 1
             self._was_settled = False
-        self._jumps = jumps
+        self._jumps, self._resets = localiser.jumps, resets
         self._was_settled |= self._is_placed and not localiser.is_new
 
     @property
@@ -125,7 +126,12 @@ class Mapper:
             self._is_tied &= follows
             number = len(self.archive.by_author.get(self._author, ()))
             head = self._author, number, follows, self._is_surveyed, kept.cell, kept.at.pose
-            self.archive.add(Keyframe(*head, sum(kept.at.variances), covariance, self._tied(kept)))
+            tail = sum(kept.at.variances), covariance, self._tied(kept)
+            try:
+                self.archive.add(Keyframe(*head, *tail))
+            except InputError:
+                self._note("some readings were too extreme to be mapped")
+                recorder.interrupt()
             if misfits and not self._is_urgent:
                 self._is_urgent, self._closed_at = True, began
 

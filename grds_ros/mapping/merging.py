@@ -11,6 +11,8 @@ from grds_ros.smoother.factors import Attached, Factors, evaluate
 
 MOST_RAW = 3
 """Ranges, bearings and fixes cannot be merged. So many of a source are kept, and weigh for all."""
+LEAST_VARIANCE = 1e-8
+"""Of a pose that is known exactly, and between the keyframes of a device that stands still."""
 
 
 def merged(seen: Sightings, sources: Indices, is_still: bool) -> Sightings:
@@ -105,7 +107,3 @@ def pose_row(space: PoseSpace, value: Array, covariance: Array, of_self: bool) -
     values, vectors = np.linalg.eigh(covariance)
     row.root[0] = vectors / np.sqrt(values.clip(LEAST_VARIANCE)) @ vectors.T
     return row
-
-
-LEAST_VARIANCE = 1e-8
-"""Of a pose that is known exactly, and between the keyframes of a device that stands still."""

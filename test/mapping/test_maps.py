@@ -11,8 +11,11 @@ from grds_ros.geometry.names import SPACE
 from grds_ros.sim.network import Faults
 from grds_ros.sim.replay import Replay
 from grds_ros.sim.world import START
+from grds_ros.sim.world import messages as messages_of
+from trials.fleets import fleet_from
+from trials.recordings import load
 from trials.scoring import scored
-from trials.warehouses import map_errors, unsurveyed, warehouse
+from trials.warehouses import map_errors, recorded_errors, unsurveyed, warehouse
 
 
 def play(player, messages):
@@ -182,3 +185,30 @@ def test_a_lone_robot_finds_its_map_again_after_a_restart(tmp_path):
     (warning,) = after.outcome().warnings["r1"]
     assert "r1.json.map:" in warning
     assert warning.endswith("the line is skipped")
+
+
+def test_real_tags_are_mapped_along_drifting_visual_odometry(data):
+    fleet, messages, _ = load(folder := data / "bags/building227")
+    player = play(Replay(fleet), messages)
+    found = mapper(player).landmarks()
+    error, sigma = recorded_errors(folder, found, axes=3)
+    assert len(found) >= 18
+    assert error < 0.26
+    assert error < 2 * sigma
+    assert player.outcome().warnings == {"r1": []}
+
+
+def test_fixed_cameras_find_each_other_by_tags_that_nobody_surveyed():
+    scenario = warehouse(12, tags=6, spacing=1.0, robots=3, reach=9.0, laps=1.5)
+    still = {n: lambda _, path=path: path(0.0) for n, path in scenario.paths.items()}
+    content = scenario.content | {
+        "estimator": scenario.content["estimator"] | {"odometry_topic": ""}
+    }
+    recorded = messages_of(fleet_from(**content), still, 12.0, cameras=True)
+    content["nodes"]["r1"]["anchor"] = still["r1"](0.0)
+    player = play(Replay(unsurveyed(scenario._replace(content=content), ())), recorded)
+    assert all(player.outcome().healthy.values())
+    for name in "r2", "r3":
+        state, covariance = player.estimates()[name]
+        sigma = covariance[:2, :2].trace() ** 0.5
+        assert math.dist(state[:2], still[name](0.0)[:2]) < min(2 * sigma, 0.1)
