@@ -13,7 +13,7 @@ from grds_ros.geometry.names import SPACE
 from grds_ros.geometry.spaces import Array
 from grds_ros.measurements.base import Measurement
 from grds_ros.measurements.range import is_mounted
-from grds_ros.smoother.calibration import MARKER, ODOMETRY, SENSOR
+from grds_ros.smoother.calibration import MARKER, ODOMETRY, SENSOR, remount
 from grds_ros.smoother.factors import Factors
 from grds_ros.smoother.smoother import Smoother
 
@@ -54,6 +54,13 @@ class Calibrator:
         if place := calibration.places.get(ODOMETRY):
             learnt = np.where(window.shown, window.bias, window.bias_centre)[place]
             self._matcher.odometry.learnt_scales = 1 + learnt
+
+    def remounted(self, rows: Factors) -> Factors:
+        """Return rows as the calibration so far has them, for those who keep them for good."""
+        if mountings := self._window.mountings():
+            rows = Factors(rows.space, rows.table.copy())
+            remount(rows, np.zeros(len(rows), dtype=np.intp), mountings, [])
+        return rows
 
     def faults(self) -> list[str]:
         """Name the parts that have gone further than a calibration explains."""

@@ -152,7 +152,7 @@ class PoseFrontEnd(FrontEnd):
                 self.inspector.add(each)
         self.calibrator.prepare(rows, detections)
         for listen in self.listeners:
-            listen(rows, detections)
+            listen(self.calibrator.remounted(rows), detections)
         readings.add(rows, [each.source for each in detections])
 
     def map_to_odom(self, estimate: Array) -> Array:
