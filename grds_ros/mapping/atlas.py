@@ -36,6 +36,8 @@ MAX_TAGS = 4
 """Of one id. A marker that is carried about would make them without end."""
 STRIDE = 8
 """Keyframes by which a segment grows between two solves, so that its dead reckoning holds."""
+MAX_ROW_STEPS = 10_000
+"""Rows times steps in one update. A large map takes a step at a time, not to hold up its node."""
 MAX_STEPS, SETTLED = 5, 10.0
 """Steps in one update, and the decrease in χ² for each hundred poses that is worth another."""
 
@@ -104,7 +106,8 @@ class Atlas:
         self._associate()
         self._found_tags()
         decrease, first = 0.0, 1 if whole else self._solved
-        for _ in range(MAX_STEPS * (len(graph.poses) > first)):
+        steps = max(min(MAX_ROW_STEPS // max(len(graph.rows) * whole, 1), MAX_STEPS), 1)
+        for _ in range(steps * (len(graph.poses) > first)):
             decrease, weights = graph.step(first)
             if decrease < SETTLED * (1 + (len(graph.poses) - first) / 100):
                 graph.other[(weights < KEPT) & whole] = NOWHERE

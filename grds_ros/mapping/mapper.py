@@ -179,7 +179,7 @@ class Mapper:
         atlas.update(whole)
         self._updated_at = seconds
         if whole:
-            self._solved_at, self._is_urgent = seconds, False
+            self._solved_at, self._is_urgent = seconds, self._is_urgent and not atlas.is_solved
         self.revision += 1
         poses, errors = graph.poses.copy(), graph.errors[..., :DRAWS].copy()
         mapped = {name: Mapped(poses[at], errors[at]) for name, at in atlas.landmarks.items()}

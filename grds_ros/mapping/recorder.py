@@ -20,9 +20,9 @@ from grds_ros.smoother.window import Drift
 
 SPANS = 0.3, 2.0
 """The least and the most seconds of readings in a keyframe."""
-CELL = 1.0
+CELL = 2.0
 """Metres: the side of a patch of ground."""
-VIEWS = 8
+VIEWS = 10
 """A landmark is known well from a patch once the fleet has so many keyframes that see it there."""
 MARGIN = 3
 """Keyframes that are kept before and after a new one. They tie it to the known ground."""
@@ -132,7 +132,9 @@ class Recorder:
         """Yield the keyframes to keep, each with its `follows` and its `covariance`."""
         seen = draft.seen
         is_new = np.array([self._views[key] < VIEWS for key in _keys(draft.cell, seen)])
-        is_sure = np.array([self._sightings[name] >= CONFIRMED for name in seen.labels])
+        # A false id is seldom seen thrice. Fixes alone make no map.
+        counts = np.array([self._sightings[name] for name in seen.labels])
+        is_sure = (counts >= CONFIRMED / 2) | ((counts > 0) & (seen.unknown == 0))
         order = np.argsort(~is_new, kind="stable")[: is_new.sum() if self._is_still else None]
         self._spare.append(draft._replace(seen=seen.only(order[: MAX_ROWS - 1])))
         has_news = bool((is_new & is_sure).any())
