@@ -23,9 +23,10 @@ SPANS = 0.3, 2.0
 CELL = 2.0
 """Metres: the side of a patch of ground."""
 VIEWS = 10
-"""A landmark is known well from a patch once the fleet has so many keyframes that see it there."""
+"""A patch is known well once the fleet has so many keyframes there, and a landmark after twice as
+many. A device that stands still keeps so many of each landmark."""
 MARGIN = 3
-"""Keyframes that are kept before and after a new one. They tie it to the known ground."""
+"""Keyframes that are kept before and after what is wholly new. They tie it to the known ground."""
 MAX_LABELS = 10_000
 """Whose readings are counted. A detector's false ids have no end."""
 
@@ -52,7 +53,7 @@ class Recorder:
         self._sources: list[object] = []
         self._odometry: deque[Drift] = deque([self._still] * is_still, maxlen=200)
         self._sightings: Counter[str] = Counter()
-        self._views: Counter[tuple[str, str, bool]] = Counter()
+        self._views: Counter[object] = Counter()
         self._spare: deque[Draft] = deque(maxlen=MARGIN)
         self._trailing = 0
         self._blurred_at = math.inf
@@ -91,7 +92,8 @@ class Recorder:
 
     def know(self, keyframe: Keyframe) -> None:
         """Count a keyframe of any node."""
-        self._views.update(set(_keys(keyframe.cell, keyframe.seen)))
+        seen = keyframe.seen
+        self._views.update({(keyframe.cell,), *seen.labels, *_keys(keyframe.cell, seen)})
 
     def interrupt(self) -> None:
         """Begin a new segment: the odometry does not tell how the node came here."""
@@ -130,15 +132,23 @@ class Recorder:
 
     def select(self, draft: Draft) -> Iterator[tuple[Draft, bool, Array]]:
         """Yield the keyframes to keep, each with its `follows` and its `covariance`."""
-        seen = draft.seen
-        is_new = np.array([self._views[key] < VIEWS for key in _keys(draft.cell, seen)])
+        seen, views = draft.seen, self._views
+        is_new = np.array([views[key] < VIEWS for key in _keys(draft.cell, seen)])
         # A false id is seldom seen thrice. Fixes alone make no map.
         counts = np.array([self._sightings[name] for name in seen.labels])
         is_sure = (counts >= CONFIRMED / 2) | ((counts > 0) & (seen.unknown == 0))
         order = np.argsort(~is_new, kind="stable")[: is_new.sum() if self._is_still else None]
         self._spare.append(draft._replace(seen=seen.only(order[: MAX_ROWS - 1])))
-        has_news = bool((is_new & is_sure).any())
-        self._trailing = MARGIN * (not self._is_still) + 1 if has_news else self._trailing - 1
+        known = np.array([min(views[name] / 2, views[draft.cell,]) for name in seen.labels])
+        if self._is_still:
+            self._trailing = int((is_new & is_sure).any())
+        elif (is_sure & ((known < 1) | (is_new & (seen.fits == 0)))).any():
+            self._trailing = MARGIN + 1
+        else:
+            self._trailing -= 1
+            if self._trailing <= 0 and (is_sure & (known < VIEWS)).any():
+                self._is_unbroken &= len(self._spare) == 1
+                self._spare, self._trailing = deque([self._spare[-1]], MARGIN), 1
         while self._trailing > 0 and self._spare:
             space, draft = self._space, self._spare.popleft()
             to_base = space.inverse_adjoint(draft.at.pose)
