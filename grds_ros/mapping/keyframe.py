@@ -68,6 +68,8 @@ class Keyframe(NamedTuple):
     """Whether its fleet has anchors or landmarks that give the map its frame."""
     cell: str
     """The patch of ground that it was on."""
+    span: float
+    """The seconds over which its readings came."""
     odometry: Array
     """odom←base"""
     drift: float
@@ -130,6 +132,7 @@ def _keyframe(space: PoseSpace, fields: dict[str, Any]) -> Keyframe:
         bool(fields["follows"]) and number > 0,
         bool(fields["is_surveyed"]),
         str(fields["cell"]),
+        abs(float(array("span"))),
         space.normalize(array("odometry", space.size)),
         float(array("drift")),
         array("covariance", space.dim, space.dim),

@@ -67,7 +67,7 @@ class Mapper:
         age = seconds - min(recorder.times, default=seconds)
         misfits = self._misfits() if age >= SPANS[0] else set()
         if misfits or recorder.is_due(age):
-            self._close(now, misfits)
+            self._close(now, age, misfits)
         self._take_keyframes()
         self._solve_if_due(seconds)
         untaken = [self._closed_at] * self._is_urgent + recorder.times
@@ -114,10 +114,10 @@ class Mapper:
         votes.subtract(system.rows.sources[waiting & system.fit.inliers].tolist())
         return {smoother.readings.sources[k].label for k, count in votes.items() if count > 1}
 
-    def _close(self, now: float, misfits: set[str]) -> None:
+    def _close(self, now: float, age: float, misfits: set[str]) -> None:
         agent, recorder, began = self._agent, self._recorder, min(self._recorder.times)
         to_map = agent.estimate if self._is_placed else None
-        draft = recorder.close(misfits, to_map, f"{agent.boot % 2**32:x}.{self._segments}:")
+        draft = recorder.close(age, misfits, to_map, f"{agent.boot % 2**32:x}.{self._segments}:")
         for kept, follows, covariance in recorder.select(draft) if draft else ():
             if not self._author:
                 newest = max(self.archive.by_author, default=0) // AUTHORS_A_SECOND + 1
@@ -125,8 +125,8 @@ class Mapper:
                 self._author += agent.boot % AUTHORS_A_SECOND
             self._is_tied &= follows
             number = len(self.archive.by_author.get(self._author, ()))
-            head = self._author, number, follows, self._is_surveyed, kept.cell, kept.at.pose
-            tail = sum(kept.at.variances), covariance, self._tied(kept)
+            head = self._author, number, follows, self._is_surveyed, kept.cell, kept.span
+            tail = kept.at.pose, sum(kept.at.variances), covariance, self._tied(kept)
             try:
                 self.archive.add(Keyframe(*head, *tail))
             except InputError:

@@ -36,6 +36,7 @@ class Draft(NamedTuple):
 
     at: Drift
     cell: str
+    span: float
     seen: Sightings
 
 
@@ -53,7 +54,7 @@ class Recorder:
         self._sources: list[object] = []
         self._odometry: deque[Drift] = deque([self._still] * is_still, maxlen=200)
         self._sightings: Counter[str] = Counter()
-        self._views: Counter[object] = Counter()
+        self._views: dict[object, float] = {}
         self._spare: deque[Draft] = deque(maxlen=MARGIN)
         self._trailing = 0
         self._blurred_at = math.inf
@@ -91,9 +92,10 @@ class Recorder:
         return age >= SPANS[0 if drift > self._blurred_at else 1]
 
     def know(self, keyframe: Keyframe) -> None:
-        """Count a keyframe of any node."""
-        seen = keyframe.seen
-        self._views.update({(keyframe.cell,), *seen.labels, *_keys(keyframe.cell, seen)})
+        """Count a keyframe of any node. One of under a second counts as a part of one."""
+        seen, weight = keyframe.seen, min(max(keyframe.span, SPANS[0]), 1.0)
+        for key in {(keyframe.cell,), *seen.labels, *_keys(keyframe.cell, seen)}:
+            self._views[key] = self._views.get(key, 0.0) + weight
 
     def interrupt(self) -> None:
         """Begin a new segment: the odometry does not tell how the node came here."""
@@ -103,7 +105,9 @@ class Recorder:
         self._odometry.extend([self._still] * self._is_still)
         self.length = self._trailing = 0
 
-    def close(self, misfits: set[str], to_map: Array | None, place: str) -> Draft | None:
+    def close(
+        self, age: float, misfits: set[str], to_map: Array | None, place: str
+    ) -> Draft | None:
         """Return the waiting readings, about the moment in their middle.
 
         `misfits` are the labels that the node's estimate rejects, and `to_map` is its map←odom.
@@ -128,21 +132,22 @@ class Recorder:
         seen.rows.share[:] /= VIEWS if self._is_still else 1
         base = at.pose if to_map is None or self._is_still else space.compose(to_map, at.pose)
         cell = ",".join(str(math.floor(x / CELL)) for x in base[: space.axes].tolist())
-        return Draft(at, place * (to_map is None or self._is_still) + cell, seen)
+        return Draft(at, place * (to_map is None or self._is_still) + cell, round(age, 2), seen)
 
     def select(self, draft: Draft) -> Iterator[tuple[Draft, bool, Array]]:
         """Yield the keyframes to keep, each with its `follows` and its `covariance`."""
         seen, views = draft.seen, self._views
-        is_new = np.array([views[key] < VIEWS for key in _keys(draft.cell, seen)])
+        is_new = np.array([views.get(key, 0) < VIEWS for key in _keys(draft.cell, seen)])
         # A false id is seldom seen thrice. Fixes alone make no map.
         counts = np.array([self._sightings[name] for name in seen.labels])
         is_sure = (counts >= CONFIRMED / 2) | ((counts > 0) & (seen.unknown == 0))
         order = np.argsort(~is_new, kind="stable")[: is_new.sum() if self._is_still else None]
         self._spare.append(draft._replace(seen=seen.only(order[: MAX_ROWS - 1])))
-        known = np.array([min(views[name] / 2, views[draft.cell,]) for name in seen.labels])
+        known = np.array([views.get(name, 0) / 2 for name in seen.labels])
+        known = np.minimum(known, views.get((draft.cell,), 0))
         if self._is_still:
             self._trailing = int((is_new & is_sure).any())
-        elif (is_sure & ((known < 1) | (is_new & (seen.fits == 0)))).any():
+        elif (is_sure & ((known == 0) | (is_new & (seen.fits == 0)))).any():
             self._trailing = MARGIN + 1
         else:
             self._trailing -= 1
