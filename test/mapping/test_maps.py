@@ -138,12 +138,12 @@ def test_a_tag_that_is_moved_is_named_and_bends_nothing():
 
 
 def test_known_ground_adds_no_keyframes():
-    scenario = warehouse(8, tags=4, spacing=1.0, laps=30, reach=5.0, rate=2.0)
+    scenario = warehouse(8, tags=4, spacing=1.0, laps=45, reach=5.0, rate=2.0)
     player, counts = Replay(unsurveyed(scenario)), []
     for _ in player.play(scenario.messages):
         counts.append(len(mapper(player).archive.keyframes))
-    third = len(counts) // 3
-    assert counts[-1] - counts[third] < counts[third] / 2
+    half = counts[len(counts) // 2]
+    assert counts[-1] - half < half / 4
     assert player.outcome().healthy["r1"]
 
 
